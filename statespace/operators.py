@@ -1,0 +1,129 @@
+"""Sparse operators that move probability mass between the states of lattices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from . import kernels
+from .lattice import Ints
+
+Floats = NDArray[np.float64]
+Mass = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Triangular:
+    """A stochastic matrix A that only leads to later states, stored by the state arrived at.
+
+    ``matrix`` is (starts, sources, probs, moves): compressed rows without the diagonal, and the
+    probability of leaving each row. With ``start`` it acts on the rows from there on.
+    """
+
+    matrix: tuple[Ints, Ints, Floats, Floats]
+    bandwidth: int
+    start: int = 0
+
+    @classmethod
+    def from_jumps(cls, size: int, jumps: Iterable[tuple[float, Ints]]) -> Triangular:
+        """Each jump is a probability and the row that it leads to from each row; -1 means staying put."""
+        rows = np.arange(size, dtype=np.int32)
+        sources: list[Ints] = []
+        targets: list[Ints] = []
+        probs = []
+        moves, bandwidth = np.zeros(size), 0
+        for prob, target in jumps:
+            moved = target > rows
+            sources.append(rows[moved])
+            targets.append(target[moved])
+            probs.append(np.full(len(sources[-1]), prob))
+            bandwidth = max(bandwidth, int((targets[-1] - sources[-1]).max(initial=0)))
+            np.add(moves, prob, out=moves, where=moved)
+        entries = np.concatenate(probs), (np.concatenate(targets), np.concatenate(sources))
+        del sources, targets, probs
+        matrix = sparse.csr_matrix(entries, shape=(size, size))
+        return cls((matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data, moves), bandwidth)
+
+    def from_row(self, start: int) -> Triangular:
+        return Triangular(self.matrix, self.bandwidth, start)
+
+    def resolve(self, mass: Mass, rate: float, end: float, gain: float) -> Mass:
+        """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
+        out = np.empty_like(mass)
+        kernels.resolve(self.matrix, self.start, rate, end, gain, mass, out)
+        return out
+
+    def polynomial(self, mass: Mass, weights: Floats) -> Mass:
+        """sum_j weights[j] mass A^j."""
+        out, last = weights[0] * mass, np.empty_like(mass)
+        ring = np.empty((1 << self.bandwidth.bit_length(), kernels.POWERS))
+        padded = np.zeros(len(weights) - 1 + (1 - len(weights)) % kernels.POWERS)
+        padded[: len(weights) - 1] = weights[1:]
+        for block in padded.reshape(-1, kernels.POWERS):
+            kernels.add_powers(self.matrix, self.start, block, mass, last, out, ring)
+            mass = last
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Sends ``weights`` times the mass in rows ``sources`` to rows ``targets``.
+
+    Without rows it sends every row to itself. The masses begin at ``source_start`` and ``target_start``.
+    """
+
+    weights: Floats
+    sources: Ints | None = None
+    targets: Ints | None = None
+    source_start: int = 0
+    target_start: int = 0
+
+    @classmethod
+    def identity(cls, weight: float = 1.0) -> Link:
+        return cls(np.array([weight], dtype=float))
+
+    @classmethod
+    def between(cls, sources: Ints, targets: Ints, weights: ArrayLike = 1.0) -> Link:
+        """Entries with weight 0 are dropped, and equal weights are stored once."""
+        values = np.atleast_1d(np.asarray(weights, dtype=float))
+        if not (used := values != 0).all():
+            kept = np.broadcast_to(used, sources.shape)
+            sources, targets, values = sources[kept], targets[kept], values[used]
+        if len(values) > 1 and values.min() == values.max():
+            values = values[:1].copy()
+        return cls(values, np.asarray(sources, np.int32), np.asarray(targets, np.int32))
+
+    @property
+    def is_empty(self) -> bool:
+        return self.sources is not None and len(self.sources) == 0
+
+    def reaches(self, size: int) -> NDArray[np.bool_]:
+        """Which of the first ``size`` rows it takes mass from."""
+        return np.ones(size, bool) if self.sources is None else np.isin(np.arange(size), self.sources)
+
+    def window(self, source_start: int, target_start: int = 0) -> Link:
+        """The part that leaves from ``source_start`` or later, without a copy; ``sources`` must ascend."""
+        assert self.sources is not None and self.targets is not None
+        skip = int(np.searchsorted(self.sources, source_start))
+        weights = self.weights[skip:] if len(self.weights) > 1 else self.weights
+        return Link(weights, self.sources[skip:], self.targets[skip:], source_start, target_start)
+
+    def add(self, mass: Mass, out: Mass) -> None:
+        """Add the image of ``mass`` to ``out``."""
+        if self.sources is None:
+            out += mass if self.weights[0] == 1 else self.weights[0] * mass
+        else:
+            kernels.scatter(self.sources, self.targets, self.weights, self.source_start, self.target_start, mass, out)
+
+    def apply(self, mass: Mass, size: int) -> Mass:
+        """The image of ``mass``, as a new array of ``size`` rows."""
+        if self.sources is None:
+            return self.weights[0] * mass
+        out = np.zeros((size, *mass.shape[1:]), mass.dtype)
+        self.add(mass, out)
+        return out
