@@ -1,0 +1,62 @@
+"""The description of a polling system, kept apart from what solves it."""
+
+from .arrivals import Geometric, JointArrival, Poisson
+from .disciplines import (
+    Bernoulli,
+    BinomialExhaustive,
+    BinomialGated,
+    Exhaustive,
+    Gated,
+    GatedLimited,
+    Limited,
+    SemiExhaustive,
+    Threshold,
+    Timer,
+)
+from .files import load
+from .queue import Queue
+from .routing import Cyclic, Markov, Random, Table
+from .system import Model
+from .times import (
+    Deterministic,
+    Discrete,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    PhaseType,
+    Uniform,
+)
+
+__all__ = [
+    "Bernoulli",
+    "BinomialExhaustive",
+    "BinomialGated",
+    "Cyclic",
+    "Deterministic",
+    "Discrete",
+    "Erlang",
+    "Exhaustive",
+    "Exponential",
+    "Gamma",
+    "Gated",
+    "GatedLimited",
+    "Geometric",
+    "Hyperexponential",
+    "JointArrival",
+    "Limited",
+    "Lognormal",
+    "Markov",
+    "Model",
+    "PhaseType",
+    "Poisson",
+    "Queue",
+    "Random",
+    "SemiExhaustive",
+    "Table",
+    "Threshold",
+    "Timer",
+    "Uniform",
+    "load",
+]

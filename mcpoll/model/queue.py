@@ -1,0 +1,74 @@
+"""One queue: its arrivals, its service times and its discipline."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..errors import ModelError
+from .arrivals import SINGLE, AnyCount, Batch, PerSlot, Poisson
+from .disciplines import Discipline
+from .spec import Count, NonNegative, Spec
+from .times import Discrete, Time
+
+MOST_QUEUES = 100_000
+
+
+def _trimmed(name: Any) -> Any:
+    return name.strip() if isinstance(name, str) else name
+
+
+class Queue(Spec):
+    """A queue, or ``count`` equal ones.
+
+    ``rate`` is the Poisson rate of arrival epochs, each bringing a ``batch`` (one customer by default);
+    a slotted model has ``per_slot`` instead. ``capacity`` counts the customer in service.
+    """
+
+    rate: NonNegative | None = None
+    service: Time
+    discipline: Discipline
+    name: Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_trimmed)] | None = None
+    count: Annotated[Count, Field(le=MOST_QUEUES)] = 1
+    batch: Batch | None = None
+    capacity: Count | None = None
+    per_slot: PerSlot | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.rate is None and self.per_slot is None:
+            raise ModelError("is missing (a slotted model has per_slot in its place)", ("rate",))
+        for key in ("rate", "batch"):
+            if self.per_slot is not None and getattr(self, key) is not None:
+                raise ModelError("cannot be combined with per_slot, which gives all arrivals", (key,))
+        if not self.service.mean > 0:
+            raise ModelError("must have a mean greater than 0", ("service",))
+        return self
+
+    def _stream(self) -> tuple[float, AnyCount]:
+        """The epochs per unit of time, and the customers that each brings. A slot is an epoch."""
+        if self.per_slot is not None:
+            return 1.0, self.per_slot
+        return self.rate or 0.0, self.batch or SINGLE
+
+    def _scaled(self, factor: float) -> Queue:
+        """With ``factor`` times the arrivals. A discrete count per slot becomes more or less often 0."""
+        if self.per_slot is None:
+            return self.replace(rate=self._stream()[0] * factor)
+        if isinstance(self.per_slot, Poisson):
+            return self.replace(per_slot=Poisson(mean=self.per_slot.mean * factor))
+        values, probs = self.per_slot._atoms()
+        values, probs = values[values > 0], probs[values > 0] * factor
+        if probs.sum() > 1 + 1e-12:
+            raise ModelError(f"cannot be scaled by {factor:g}: every slot would be taken", ("per_slot",))
+        empty = max(1 - probs.sum(), 0)
+        return self.replace(per_slot=Discrete(values=(0, *values), probs=(empty, *probs.clip(max=1))))
+
+    def _copies(self) -> list[Queue]:
+        """The ``count`` queues that this one stands for; a name gets a suffix [0], [1], ..."""
+        if self.count == 1:
+            return [self]
+        if self.name is None:
+            return [self.model_copy(update={"count": 1})] * self.count
+        return [self.model_copy(update={"count": 1, "name": f"{self.name}[{k}]"}) for k in range(self.count)]

@@ -1,0 +1,154 @@
+"""What every distribution of a time can tell, and the three ways of working it out."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..arrays import Floats, Ints, Numbers
+from ..solvers.quadrature import Quantiles, expectation_rule
+from .spec import Spec
+
+
+class TimeLaw(Spec):
+    """The distribution of a service or switch-over time T."""
+
+    @abstractmethod
+    def moment(self, k: int) -> float:
+        """E[T^k]."""
+
+    @abstractmethod
+    def lst(self, s: ArrayLike) -> Numbers:
+        """E[exp(-s T)], for real or complex ``s``."""
+
+    @abstractmethod
+    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+        """The probabilities a_j of j = 0 .. terms - 1 Poisson events during T."""
+
+    def _phases(self) -> tuple[Floats, Floats] | None:
+        """(alpha, generator) if T is phase-type."""
+        return None
+
+    def _atoms(self) -> tuple[Floats, Floats] | None:
+        """(values, probabilities) if T takes finitely many values."""
+        return None
+
+
+def poisson_pmf(counts: Ints, mean: ArrayLike) -> Floats:
+    """Poisson probabilities; the arguments broadcast."""
+    return np.exp(special.xlogy(counts, mean) - np.asarray(mean) - special.gammaln(counts + 1))
+
+
+def binomial_pmf(counts: Ints, trials: ArrayLike, chance: float) -> Floats:
+    """Binomial probabilities; the arguments broadcast."""
+    failures = np.asarray(trials) - counts
+    rest = np.maximum(failures, 0)
+    ways = -np.log1p(counts + rest) - special.betaln(counts + 1, rest + 1)
+    logs = ways + special.xlogy(counts, chance) + special.xlog1py(rest, -chance)
+    return np.where(failures >= 0, np.exp(logs), 0.0)
+
+
+class _Summed(TimeLaw):
+    """A time whose expectations are weighted sums over nodes."""
+
+    @abstractmethod
+    def _nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]: ...
+
+    def lst(self, s: ArrayLike) -> Numbers:
+        points = np.asarray(s) + 0.0
+        damping = float(points.real.min(initial=np.inf))
+        horizon = 40 / damping if damping > 0 else np.inf
+        values, weights = self._nodes(float(np.abs(points.imag).max(initial=0)), horizon)
+        blocks = np.array_split(points.ravel(), 1 + points.size * len(values) // 2**21)
+        sums = [np.exp(-np.outer(block, values)) @ weights for block in blocks]
+        return np.concatenate(sums).reshape(points.shape)
+
+    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+        values, weights = self._nodes(rate, (2 * terms + 50) / rate)
+        blocks = np.array_split(np.arange(terms), 1 + terms * len(values) // 2**21)
+        return np.concatenate([poisson_pmf(block[:, None], rate * values) @ weights for block in blocks])
+
+
+class AtomicLaw(_Summed):
+    """A time that takes finitely many values."""
+
+    @abstractmethod
+    def _atoms(self) -> tuple[Floats, Floats]: ...
+
+    def _nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]:
+        return self._atoms()
+
+    def moment(self, k: int) -> float:
+        values, probs = self._atoms()
+        return float(values**k @ probs)
+
+
+class QuantileLaw(_Summed):
+    """A continuous time without closed forms, integrated over its quantiles."""
+
+    @abstractmethod
+    def _quantiles(self) -> Quantiles: ...
+
+    def _nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]:
+        return expectation_rule(self._quantiles(), frequency, horizon)
+
+
+class PhaseLaw(TimeLaw):
+    """The time to absorption of a finite Markov chain."""
+
+    @abstractmethod
+    def _phases(self) -> tuple[Floats, Floats]: ...
+
+    def moment(self, k: int) -> float:
+        alpha, generator = self._phases()
+        return float(math.factorial(k) * (alpha @ np.linalg.matrix_power(np.linalg.inv(-generator), k)).sum())
+
+    def lst(self, s: ArrayLike) -> Numbers:
+        alpha, generator = self._phases()
+        shifted = np.asarray(s)[..., None, None] * np.eye(len(alpha)) - generator
+        return np.linalg.solve(shifted, -generator.sum(axis=1)) @ alpha
+
+    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+        alpha, generator = self._phases()
+        dwell = np.linalg.inv(rate * np.eye(len(alpha)) - generator)
+        exits = dwell @ -generator.sum(axis=1)
+        counts = np.empty(terms)
+        for j in range(terms):
+            counts[j] = alpha @ exits
+            alpha = rate * alpha @ dwell
+        return np.maximum(counts, 0)
+
+
+class GammaLaw(TimeLaw):
+    """A gamma time. It is phase-type when its shape is a whole number."""
+
+    @abstractmethod
+    def _shape_and_scale(self) -> tuple[float, float]: ...
+
+    def moment(self, k: int) -> float:
+        shape, scale = self._shape_and_scale()
+        return math.prod((shape + j) * scale for j in range(k))
+
+    def lst(self, s: ArrayLike) -> Numbers:
+        shape, scale = self._shape_and_scale()
+        return np.exp(-shape * special.log1p(scale * np.asarray(s)))
+
+    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+        shape, scale = self._shape_and_scale()
+        odds, j = rate * scale, np.arange(1, terms)
+        steps = np.log((shape + j - 1) / j * (odds / (1 + odds)))
+        return np.exp(np.concatenate([[0], np.cumsum(steps)]) - shape * np.log1p(odds))
+
+    def _phases(self) -> tuple[Floats, Floats] | None:
+        shape, scale = self._shape_and_scale()
+        k = round(shape)
+        if abs(shape - k) > 1e-13 * shape or k > MOST_PHASES:
+            return None
+        return np.eye(k)[0], (np.eye(k, k=1) - np.eye(k)) / scale
+
+
+MOST_PHASES = 200

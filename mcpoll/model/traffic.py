@@ -1,0 +1,98 @@
+"""All arrivals as one stream of epochs, each bringing a vector of customers."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Numbers
+from ..errors import UnsupportedError
+from .system import Model
+from .time_law import TimeLaw, binomial_pmf
+
+_GHOST = 1e-18
+_NEGLIGIBLE = 1e-18
+_MOST_JUMPS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Epochs come at ``rate``; one brings ``jumps[j]`` customers to the queues with probability ``probs[j]``.
+
+    In slotted time an epoch is a slot with arrivals, and ``rate`` is the probability of such a slot.
+    A queue without arrivals gets a vanishing rate, so that it has the wait of a rare customer.
+    """
+
+    rate: float
+    jumps: Ints
+    probs: Floats
+    slotted: bool
+
+    @classmethod
+    def of(cls, model: Model) -> Traffic:
+        rates = model.arrival_rates
+        longest = max(model._service_moments(1).max(), model._positions.mean_switchover)
+        ghost = _GHOST * rates[rates > 0].min(initial=1 / longest)
+        streams: list[tuple[Ints, Floats]] = []
+        for queue, offered in zip(model.queues, rates, strict=True):
+            rate, count = queue._stream()
+            values, probs = count._atoms()
+            sizes, weights = values.astype(int), rate * probs
+            if offered == 0 and (model.slotted or count.mean == 0):
+                sizes, weights = np.array([0, 1]), np.array([1, ghost])
+            elif offered == 0:
+                weights = ghost * probs
+            streams.append((sizes, weights))
+        jumps, weights = _per_slot(streams) if model.slotted else _per_epoch(streams, model)
+        used = jumps.any(axis=1) & (weights > 0)
+        total = weights[used].sum()
+        return cls(min(total, 1.0) if model.slotted else total, jumps[used], weights[used] / total, model.slotted)
+
+    @cached_property
+    def customer_rates(self) -> Floats:
+        return self.rate * self.probs @ self.jumps
+
+    def at_queue(self, queue: int) -> Traffic:
+        """The stream that one queue sees."""
+        sizes = self.jumps[:, queue]
+        probs = self.probs[sizes > 0]
+        return Traffic(self.rate * probs.sum(), sizes[sizes > 0, None], probs / probs.sum(), self.slotted)
+
+    def epochs_during(self, time: TimeLaw, terms: int) -> Floats:
+        """a_j: the probabilities of j = 0 .. terms - 1 epochs during ``time``."""
+        if not self.slotted:
+            return time._poisson_counts(self.rate, terms)
+        atoms = time._atoms()
+        assert atoms is not None
+        return binomial_pmf(np.arange(terms)[:, None], atoms[0], self.rate) @ atoms[1]
+
+    def exponent(self, z: Numbers) -> Numbers:
+        """u such that exp(-u t) is the generating function of the number of epochs in a time t."""
+        return -np.log(1 - self.rate * (1 - z)) if self.slotted else self.rate * (1 - z)
+
+
+def _per_epoch(streams: list[tuple[Ints, Floats]], model: Model) -> tuple[Ints, Floats]:
+    rates: dict[tuple[int, ...], float] = defaultdict(float)
+    for index, (sizes, weights) in enumerate(streams):
+        for size, weight in zip(sizes.tolist(), weights.tolist(), strict=True):
+            rates[(0,) * index + (size,) + (0,) * (len(streams) - index - 1)] += weight
+    for stream in model.joint_arrivals:
+        rates[stream.sizes] += stream.rate
+    return np.array(list(rates), dtype=np.int32), np.array(list(rates.values()))
+
+
+def _per_slot(streams: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """The product of the queues' counts, without what is negligible even beside its rarest part."""
+    jumps, weights, rarest = np.zeros((1, 0), np.int32), np.ones(1), np.ones(1)
+    for sizes, probs in streams:
+        old, new = np.divmod(np.arange(len(weights) * len(sizes)), len(sizes))
+        jumps, weights = np.column_stack([jumps[old], sizes[new].astype(np.int32)]), weights[old] * probs[new]
+        rarest = np.minimum(rarest[old], np.where(sizes[new] > 0, probs[sizes > 0].sum(), 1))
+        kept = weights > _NEGLIGIBLE * rarest
+        jumps, weights, rarest = jumps[kept], weights[kept], rarest[kept]
+        if len(weights) > _MOST_JUMPS:
+            raise UnsupportedError(f"a slot can bring more than {_MOST_JUMPS:,} different sets of customers")
+    return jumps, weights
