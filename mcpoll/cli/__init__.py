@@ -1,0 +1,53 @@
+"""The command line. Results go to standard output; progress, warnings and errors to standard error."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import McpollError
+from ..tables import printable
+from . import solve
+from .options import BAD_INPUT
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(solve.solve)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcpoll {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Exact solutions of polling systems.
+
+    Exit status: 0 done, 1 a check failed or tol was not reached, 2 bad input or an unstable model.
+    """
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="mcpoll")
+        except McpollError as error:
+            print(f"error: {printable(str(error))}", file=sys.stderr)
+            sys.exit(BAD_INPUT)

@@ -1,0 +1,38 @@
+"""What a solve may spend, and where it reports progress."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+class OutOfTime(Exception):
+    """Unwinds an engine's inner loops; it never reaches the user."""
+
+
+def silent(line: str) -> None:
+    """Shows no progress."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The accuracy wanted, the seconds and bytes allowed, and a function that shows a line of progress.
+
+    Unless the model is ``known_stable``, an engine must watch for signs that it is not.
+    """
+
+    tol: float
+    seconds: float
+    memory: float
+    report: Callable[[str], None] = silent
+    known_stable: bool = True
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.seconds - self.elapsed

@@ -1,0 +1,115 @@
+"""A service or switch-over as an operator: the arrivals that it lets in, and the time spent on the way."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from ...arrays import Floats, Numbers
+from ...errors import UnsupportedError
+from ...model.time_law import TimeLaw
+from ...model.traffic import Traffic
+from ...statespace.operators import Triangular
+
+_MOST_TERMS = 100_000
+_CHEAP_PHASES = 8
+
+
+class Duration(Protocol):
+    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
+        """The mass at the end."""
+
+    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
+        """The mean time spent in each state."""
+
+
+def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration | None:
+    """The cheapest exact operator for ``time``, or None if it takes no time."""
+    if time.moment(1) == 0:
+        return None
+    phases = time._phases()
+    if phases is not None and len(phases[0]) <= _CHEAP_PHASES and not np.tril(phases[1], -1).any():
+        return Phases(*phases, traffic.rate)
+    return Series(time, traffic, precision, most_epochs)
+
+
+Share = tuple[float, Numbers]
+"""A mass and a factor that has not yet been applied to it, which saves a pass over memory."""
+
+
+def _summed(shares: list[Share]) -> Share:
+    (factor, total), *others = shares
+    if others:
+        total = factor * total
+        for weight, mass in others:
+            total += mass if weight == 1 else weight * mass
+    return 1.0 if others else factor, total
+
+
+class Phases:
+    """A time that runs forward through exponential phases: one triangular solve for each."""
+
+    def __init__(self, alpha: Floats, generator: Floats, rate: float) -> None:
+        self.alpha, self.rate = alpha.tolist(), rate
+        self.ends = (-np.diag(generator)).tolist()
+        jumps = np.triu(generator, 1) / -np.diag(generator)[:, None]
+        self.jumps, self.exits = jumps.tolist(), np.maximum(1 - jumps.sum(axis=1), 0).tolist()
+
+    def outflows(self, arrivals: Triangular, entering: list[Share]) -> list[Numbers]:
+        """The mass at the end of each phase, given the mass that enters each from outside."""
+        flows: list[Numbers] = []
+        for phase, end in enumerate(self.ends):
+            shares = [entering[phase], *((self.jumps[k][phase], flow) for k, flow in enumerate(flows))]
+            factor, mass = _summed([share for share in shares if share[0]] or shares[:1])
+            flows.append(arrivals.resolve(mass, self.rate, end, factor * end))
+        return flows
+
+    def finish(self, flows: list[Numbers]) -> Numbers:
+        factor, mass = _summed([share for share in zip(self.exits, flows, strict=True) if share[0]])
+        return mass if factor == 1 else factor * mass
+
+    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
+        return self.finish(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
+
+    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
+        flows = self.outflows(arrivals, [(share, mass) for share in self.alpha])
+        return np.asarray(sum(flow / end for flow, end in zip(flows, self.ends, strict=True)))
+
+
+class Series:
+    """Any time, as sum_j a_j A^j with a_j the probability of j epochs.
+
+    The series stops where its tail is below ``precision``, or after ``most_epochs``, by when the
+    mass has reached the edge of the truncation. The last term takes all the rest.
+    """
+
+    def __init__(self, time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> None:
+        self.time, self.traffic = time, traffic
+        mean_epochs = traffic.rate * time.moment(1)
+        terms = int(min(32 + 2 * mean_epochs, most_epochs + 3))
+        while True:
+            if terms > _MOST_TERMS:
+                raise UnsupportedError(f"{time} can last for more than {_MOST_TERMS:,} arrivals")
+            counts = traffic.epochs_during(time, terms)
+            beyond = np.append(np.cumsum(counts[:0:-1])[::-1], 0)
+            negligible = precision * beyond[1]
+            complete = counts.sum() > 1 - 1e-9 and beyond[3 * terms // 4] <= negligible
+            if complete or terms >= most_epochs:
+                break
+            terms = int(min(2 * terms, most_epochs + 1))
+        if complete:
+            terms = int(np.argmax(beyond <= negligible)) + 1
+        else:
+            beyond += max(1 - counts.sum(), 0)
+        self.weights = np.append(counts[: terms - 1], counts[terms - 1] + beyond[terms - 1])
+        self.weights /= self.weights.sum()
+        self.dwell_weights = beyond[:terms] / traffic.rate
+        if not complete:
+            self.dwell_weights[-1] += max(time.moment(1) - self.dwell_weights.sum(), 0)
+
+    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
+        return arrivals.polynomial(mass, self.weights)
+
+    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
+        return arrivals.polynomial(mass, self.dwell_weights)

@@ -1,0 +1,109 @@
+"""Time averages and epoch counts, noted during one sweep."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Numbers
+from .network import Network
+from .nodes import Key, Node, Step
+from .sweep import pass_through, transition
+
+_LONG_AXIS = 12
+
+
+class Measures:
+    """What happens in the sweep that starts from ``vector``. Times and counts are per sweep.
+
+    ``time`` is spent in each state; ``waiting_time`` likewise, without the customer in service.
+    ``departures`` end in each state; for queues that can grow long they are also kept by queue.
+    """
+
+    def __init__(self, network: Network, vector: Floats) -> None:
+        self.network, base = network, network.base
+        self.time, self.waiting_time, self.departures = np.zeros((3, len(base)))
+        self.served, self.polls, self.empty_polls = np.zeros((3, base.queues))
+        columns = base.lattice.columns
+        self.departures_of = {i: np.zeros(len(base)) for i in range(base.queues) if columns[i].max() >= _LONG_AXIS}
+        self.image = transition(network, vector, self._note)
+        for departures in self.departures_of.values():
+            self.departures += departures
+        self.duration = float(self.time.sum())
+
+    def _note(self, key: Key, node: Node, mass: Numbers) -> Numbers:
+        queue, done = self.network.queue_at(key), pass_through(key, node, mass)
+        if key.step is Step.POLL:
+            self.polls[queue] += mass.sum()
+            self.empty_polls[queue] += mass @ (node.space.length(queue) == 0)
+        if node.duration is not None:
+            time = node.duration.dwell(node.arrivals, mass)
+            node.to_base.add(time, self.time)
+            (node.departure or node.to_base).add(time, self.waiting_time)
+        if node.departure is not None:
+            self.served[queue] += done.sum()
+            node.departure.add(done, self.departures_of.get(queue, self.departures))
+        return done
+
+    def _means(self, time: Floats) -> Floats:
+        return np.array([time @ column for column in self.network.base.lattice.columns]) / max(self.duration, 1e-300)
+
+    @cached_property
+    def mean_length(self) -> Floats:
+        return self._means(self.time)
+
+    @cached_property
+    def mean_waiting(self) -> Floats:
+        return self._means(self.waiting_time)
+
+    @cached_property
+    def loss(self) -> Floats:
+        """The fraction of each queue's customers that find no room."""
+        base, loss = self.network.base, np.zeros(self.network.base.queues)
+        for queue in np.flatnonzero(np.isfinite(base.capacities)).tolist():
+            lengths = np.bincount(base.length(queue), self.time / self.duration)
+            room = base.capacities[queue] - np.arange(len(lengths))
+            sizes = np.bincount(base.traffic.jumps[:, queue], base.traffic.probs)
+            refused = np.maximum(np.arange(len(sizes))[:, None] - room, 0)
+            loss[queue] = sizes @ refused @ lengths / (sizes @ np.arange(len(sizes)))
+        return loss
+
+    @cached_property
+    def mean_wait(self) -> Floats:
+        """By Little's law, on the customers that the truncated chain serves."""
+        return self.mean_waiting * self.duration / np.maximum(self.served, 1e-300)
+
+    @cached_property
+    def truncation_error(self) -> Floats:
+        """The relative error of each mean wait that the discarded arrivals suggest.
+
+        A discarded customer would have delayed the return from the boundary by about one sojourn
+        time. For that long each queue would have held what it held there.
+        """
+        base = self.network.base
+        if not any(len(rows) for _, _, rows in base.discards):
+            return np.zeros(base.queues)
+        held = np.zeros(base.queues)
+        for prob, jump, rows in base.discards:
+            time = self.time[rows]
+            lengths = np.array([time @ column[rows] for column in base.lattice.columns])
+            held += prob * jump.sum() * (lengths + time.sum() * (jump + self.mean_waiting))
+        sojourn = (self.mean_wait + self.network.model._service_moments(1)).max()
+        return held * base.traffic.rate / self.duration * sojourn / np.maximum(self.mean_waiting, 1e-300)
+
+
+def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:
+    """The distribution of the queue lengths at the polls, visit ends or departures of ``queue`` (None: any)."""
+    found = np.zeros(len(network.base))
+    step = {"poll": Step.POLL, "visit_end": Step.LEAVE, "departure": Step.SERVE}[at]
+
+    def note(key: Key, node: Node, mass: Numbers) -> Numbers:
+        done = pass_through(key, node, mass)
+        link = node.departure if step is Step.SERVE else node.to_base
+        if key.step is step and link is not None and queue in (None, network.queue_at(key)):
+            link.add(done, found)
+        return done
+
+    transition(network, vector, note)
+    return found / found.sum()

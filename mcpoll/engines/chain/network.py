@@ -1,0 +1,174 @@
+"""The whole chain as a network of nodes, built on demand."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Numbers
+from ...model import Model
+from ...model.time_law import TimeLaw
+from ...statespace.operators import Link, Triangular
+from .durations import Duration, duration
+from .nodes import Key, Node, Step
+from .space import Space
+from .visits import DescentVisit, GatedVisit, StepwiseVisit, Visit
+
+_EMPTY = np.zeros(1, np.int32)  # the row of the empty system
+
+
+class Rest:
+    """The wait for an arrival in an empty system."""
+
+    def __init__(self, rate: float) -> None:
+        self.rate = rate
+
+    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
+        return mass
+
+    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
+        return mass / self.rate
+
+
+class Network:
+    """The factors of ``model``'s chain on the space ``base``, with series cut at ``precision``."""
+
+    def __init__(self, model: Model, base: Space, precision: float) -> None:
+        self.model, self.base, self.precision = model, base, precision
+        self.positions = model._positions
+        self._nodes: dict[Key, Node] = {}
+        self._durations: dict[TimeLaw, Duration | None] = {}
+        self.visits = [self._visit(queue) for queue in range(len(model.queues))]
+
+    def node(self, key: Key) -> Node:
+        if key not in self._nodes:
+            self._nodes[key] = self._build(key)
+        return self._nodes[key]
+
+    def queue_at(self, key: Key) -> int:
+        return int(self.positions.queue[key.position])
+
+    @cached_property
+    def carried(self) -> dict[Key, slice]:
+        """The nodes whose mass is unknown between sweeps, and where each lies in the chain's vector."""
+        positions = self.positions
+        keys = {Key(p, Step.POLL) for p in positions.target[positions.target <= positions.source].tolist()}
+        for position, queue in enumerate(positions.queue.tolist()):
+            keys.update(self.visits[queue].carried(position))
+            if self.rests:
+                keys.add(Key(position, Step.REST))
+        ends = np.cumsum([0, *(self.node(key).size for key in sorted(keys))]).tolist()
+        return {key: slice(*ends[k : k + 2]) for k, key in enumerate(sorted(keys))}
+
+    @property
+    def size(self) -> int:
+        return max(span.stop for span in self.carried.values())
+
+    @property
+    def rests(self) -> bool:
+        return self.model._rests and not self.base.backlog.any()
+
+    @cached_property
+    def base_rows(self) -> Ints:
+        """The queue lengths, as a row of ``base``, of each entry of the chain's vector."""
+        nodes = (self.node(key) for key in self.carried)
+        rows = [np.arange(n.size) if n.to_base.targets is None else n.to_base.targets for n in nodes]
+        return np.concatenate(rows)
+
+    def duration(self, time: TimeLaw) -> Duration | None:
+        if time not in self._durations:
+            self._durations[time] = duration(time, self.base.traffic, self.precision, self._most_epochs)
+        return self._durations[time]
+
+    @cached_property
+    def _most_epochs(self) -> float:
+        """The epochs after which some queue is sure to have reached the truncation."""
+        traffic = self.base.traffic
+        tops = np.array([column.max() for column in self.base.lattice.columns[: self.base.queues]])
+        cut = (tops < self.base.capacities) & [axis.raised for axis in self.base.axes[: self.base.queues]]
+        epochs = (2 * tops + 50) / (traffic.probs @ (traffic.jumps > 0))
+        return float(epochs[cut].min(initial=math.inf))
+
+    def _visit(self, queue: int) -> Visit:
+        rule, service = self.model._rules[queue], self.duration(self.model.queues[queue].service)
+        assert service is not None
+        if rule.gate is not None and not rule.net:
+            return GatedVisit(self.base, queue, rule, service)
+        kind = DescentVisit if rule.net else StepwiseVisit
+        return kind(self.base, queue, rule, service, lap(self.model, queue))
+
+    def _build(self, key: Key) -> Node:
+        visit = self.visits[self.queue_at(key)]
+        if key.step is Step.SERVE:
+            return visit.node(key)
+        if key.step is Step.POLL:
+            return Node(self.base, [(to, link) for to, link in visit.entries(key.position) if not link.is_empty])
+        if key.step is Step.LEAVE:
+            return self._leave(key.position)
+        if key.step is Step.REST:
+            return self._rest(key.position)
+        return self._switch(key)
+
+    def _moves(self, position: int) -> tuple[Ints, Floats, Ints]:
+        chosen = self.positions.source == position
+        return self.positions.target[chosen], self.positions.prob[chosen], self.positions.time_index[chosen]
+
+    def departing(
+        self, position: int, sources: Ints | None, targets: Ints | None, weights: Floats | float
+    ) -> list[tuple[Key, Link]]:
+        """Links that start the switch-overs from ``position``. Moves with equal times share a node."""
+        _, probs, times = self._moves(position)
+        links = []
+        for time in np.unique(times).tolist():
+            share = probs[times == time].sum()
+            link = (
+                Link.identity(share)
+                if sources is None or targets is None
+                else Link.between(sources, targets, share * weights)
+            )
+            links.append((Key(position, Step.SWITCH, time), link))
+        return links
+
+    def _leave(self, position: int) -> Node:
+        if not self.rests:
+            return Node(self.base, self.departing(position, None, None, 1.0))
+        rest = Key(position, Step.REST), Link.between(_EMPTY, _EMPTY)
+        return Node(self.base, [rest, *self.departing(position, self._occupied, self._occupied, 1.0)])
+
+    @cached_property
+    def _occupied(self) -> Ints:
+        return np.arange(1, len(self.base), dtype=np.int32)
+
+    def _switch(self, key: Key) -> Node:
+        targets, probs, times = self._moves(key.position)
+        targets, probs = targets[times == key.stage], probs[times == key.stage]
+        links = [
+            (Key(q, Step.POLL), Link.identity(x)) for q, x in zip(targets.tolist(), probs / probs.sum(), strict=True)
+        ]
+        return Node(self.base, links, self.duration(self.positions.times[int(key.stage)]))
+
+    def _rest(self, position: int) -> Node:
+        """An epoch with a customer for this queue starts a new visit; any other sends the server on."""
+        traffic, base = self.base.traffic, self.base
+        rows = base.locate(list(np.minimum(traffic.jumps, base.capacities).astype(np.int32).T))
+        origin = np.zeros(len(rows), np.int32)
+        own = traffic.jumps[:, self.positions.queue[position]] > 0
+        links = [
+            (Key(position, Step.REST), Link.between(origin, origin, traffic.probs * (rows < 0))),
+            (Key(position, Step.POLL), Link.between(origin, rows, traffic.probs * (own & (rows >= 0)))),
+            *self.departing(position, origin, rows, traffic.probs * (~own & (rows >= 0))),
+        ]
+        links = [(to, link) for to, link in links if not link.is_empty]
+        return Node(base, links, Rest(traffic.rate), stop=1, to_base=Link.between(_EMPTY, _EMPTY))
+
+
+def lap(model: Model, queue: int) -> int:
+    """How many services of an open-ended visit one sweep takes: a few times the typical number."""
+    rule, positions = model._rules[queue], model._positions
+    spare = max(1 - model.load, 0.02)
+    arrivals = model.arrival_rates[queue] * positions.mean_switchover / positions.visit_share()[queue] / spare
+    busy_period = 1 / max(1 - model.loads[queue], 0.05)
+    typical = busy_period if rule.limit == 1 else max(arrivals, min(model.loads[queue], 1) / spare) + busy_period
+    return math.ceil(3 * min(typical, 1 / max(1 - rule.stay, 0.02)))

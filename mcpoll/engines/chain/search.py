@@ -1,0 +1,180 @@
+"""Growing the truncation until the answer is accurate enough, within the limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import UnstableError, UnsupportedError
+from ...model import Model
+from ...model.traffic import Traffic
+from ...statespace.growth import first_simplex, grown, largest_between
+from ...statespace.simplex import Simplex
+from ..budget import Budget, OutOfTime
+from .footprint import bytes_needed
+from .network import Network
+from .space import Axis, Space
+from .stationary import Stationary, importance, iterates
+
+_FIRST_STATES = 600
+_RARE = 1e-3
+_SAFETY = 2.5
+_MOST_GROWTH = 12
+_MOST_QUEUES = 200
+_PILE_UP_LENGTH = 200
+_LEVERAGE = 10  # about the error for each unit of mass that is cut off
+_AIM = 0.25  # the share of tol that the next truncation is planned for
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A solved truncation, with the estimate from above of each mean wait's relative error.
+
+    ``cut_error`` is the largest part of it that a larger truncation would remove.
+    """
+
+    stationary: Stationary
+    error: Floats
+    cut_error: float
+
+
+class Search:
+    """Solves ever larger truncations of ``model``."""
+
+    def __init__(self, model: Model, budget: Budget, precondition: bool = True) -> None:
+        if len(model.queues) > _MOST_QUEUES:
+            raise UnsupportedError(f"the chain takes at most {_MOST_QUEUES} queues")
+        self.model, self.budget, self.precondition = model, budget, precondition
+        self.traffic = Traffic.of(model)
+        self.sweeps = 0
+        self.history: list[dict[str, float]] = []
+        self.best: Attempt | None = None
+        self.stopped_by: str | None = None
+
+    def run(self) -> Attempt:
+        shape: Simplex | None = self._first_shape()
+        while shape is not None:
+            previous, started, sweeps = self.best, self.budget.elapsed, self.sweeps
+            try:
+                self._solve(shape, previous)
+            except OutOfTime:
+                self.stopped_by = "time_limit"
+            assert self.best is not None
+            if self.best is not previous:
+                spent = {"iterations": self.sweeps - sweeps, "seconds": self.budget.elapsed - started}
+                self.history.append({"states": int(shape.size), "error": float(self.best.error.max()), **spent})
+            self._refuse_pile_up(previous, self.best)
+            del previous
+            shape = None if self.stopped_by else self._next_shape(self.best)
+        assert self.best is not None
+        return self.best
+
+    def _refuse_pile_up(self, *attempts: Attempt | None) -> None:
+        """In a stable system the mass stays behind as the boundary recedes; in an unstable one it follows."""
+        for attempt in attempts:
+            if attempt is None or self.budget.known_stable:
+                return
+            shape, measures = attempt.stationary.shape, attempt.stationary.measures
+            reach = measures.mean_length / shape.limits
+            queue = int(reach.argmax())
+            if reach.sum() < 0.7 or shape.limits[queue] < _PILE_UP_LENGTH or np.isfinite(shape.caps[queue]):
+                return
+        raise UnstableError(
+            f"{self.model._label(queue)} appears to be unstable: no closed condition is known for this model, but "
+            f"its length follows the truncation, now at {shape.tops[queue]:,}; lower the arrival rates"
+        )
+
+    def _first_shape(self) -> Simplex:
+        rates = self.traffic.customer_rates
+        shape = first_simplex(self.model._capacities, (rates < _RARE * rates.max()).astype(int), _FIRST_STATES)
+        if (needed := bytes_needed(self.model, self.traffic, shape)) > max(self.budget.memory, 2**24):
+            raise UnsupportedError(
+                f"the smallest truncation of this chain has {shape.size:,.0f} states and needs "
+                f"{needed / 1e9:.2g} GB, more than memory_limit"
+            )
+        return shape
+
+    def _solve(self, shape: Simplex, previous: Attempt | None) -> None:
+        """Iterate on ``shape``. The first truncation is always finished, so that there is an answer."""
+        queues = len(self.model.queues)
+        axes = tuple(Axis(queue) for queue in range(queues))
+        base = Space(shape.lattice(), axes, self.traffic, self.model._capacities, np.zeros(queues, int))
+        network = Network(self.model, base, precision=float(np.clip(1e-5 * self.budget.tol, 1e-16, 1e-10)))
+        start = previous.stationary if previous else None
+
+        def tick() -> None:
+            self.sweeps += 1
+            if self.best is not None:
+                self.budget.report(
+                    f"chain: {len(base):,} states, sweep {self.sweeps}, error {self.best.error.max():.1e}"
+                )
+                if self.budget.remaining < 0 and np.isfinite(self.best.error).all():
+                    raise OutOfTime
+
+        latest = None
+        try:
+            for stationary in iterates(network, shape, start, self.budget.tol, tick, self.precondition):
+                latest = _assessed(stationary, previous)
+                if self.best is None or latest.error.max() < self.best.error.max():
+                    self.best = latest
+        finally:
+            if latest is not None and self.budget.remaining > 0:
+                self.best = latest
+
+    def _next_shape(self, attempt: Attempt) -> Simplex | None:
+        """The next truncation, or None if this one is enough or no better one fits the limits."""
+        stationary, tol = attempt.stationary, self.budget.tol
+        shape, measures = stationary.shape, stationary.measures
+        cut_error = attempt.cut_error
+        if attempt.error.max() <= tol:
+            return None
+        if shape.is_whole or cut_error < 0.1 * attempt.error.max():
+            self.stopped_by = "the solver's accuracy"
+            return None
+        mass = measures.time * importance(measures, measures.time / measures.duration)
+        wanted = grown(
+            shape,
+            stationary.network.base.lattice.columns,
+            mass,
+            cut_error / _LEVERAGE,
+            _AIM * tol / _LEVERAGE,
+        )
+        most_states = _MOST_GROWTH * shape.size
+        if wanted.size > most_states:  # take even steps towards it
+            most_states = shape.size * (wanted.size / shape.size) ** (
+                1 / math.ceil(math.log(wanted.size / shape.size, _MOST_GROWTH))
+            )
+        last = self.history[-1]
+        # The first truncation's time is mostly overhead, and perhaps compilation.
+        pace = last["seconds"] / max(shape.size, 20_000) if len(self.history) > 1 else 0
+
+        def limit_met(candidate: Simplex) -> str | None:
+            if bytes_needed(self.model, self.traffic, candidate, shape) > self.budget.memory:
+                return "memory_limit"
+            return "time_limit" if 1.3 * pace * candidate.size > self.budget.remaining else None
+
+        chosen = largest_between(shape, wanted, lambda s: s.size <= most_states and not limit_met(s))
+        if chosen is not wanted and chosen.size < 1.3 * shape.size and limit_met(wanted):
+            self.stopped_by = limit_met(wanted)
+            return None
+        return wanted if chosen is shape else chosen
+
+
+def _assessed(stationary: Stationary, previous: Attempt | None) -> Attempt:
+    """The errors of the truncation, the solver and the series.
+
+    The first is raised if the change from the previous truncation shows it to be too low there.
+    """
+    measures = stationary.measures
+    factor = _SAFETY
+    if previous is not None:
+        before = previous.stationary.measures
+        change = np.abs(before.mean_wait - measures.mean_wait) / np.maximum(measures.mean_wait, 1e-300)
+        change -= previous.stationary.solver_error + stationary.solver_error
+        factor *= max(1.0, float((change / np.maximum(before.truncation_error, 1e-300)).max()))
+    series = 10 * stationary.network.precision * (1 + measures.mean_length.sum())
+    cut = factor * measures.truncation_error
+    return Attempt(stationary, cut + stationary.solver_error + series, float(cut.max()))

@@ -1,0 +1,68 @@
+"""G_i: the mean number of services in a visit to a queue that never runs out of customers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from ..model.disciplines import Rule
+from ..model.time_law import TimeLaw
+from ..model.traffic import Traffic
+
+_HIGHEST_LEVEL = 2_000
+
+
+def services_per_visit(model: Model, queue: int) -> tuple[float, float]:
+    """Bounds on G_i that hold at any load; for a ``net`` rule, on the number of busy periods."""
+    rule = model._rules[queue]
+    if rule.watched is not None:
+        reachable = model._capacities[rule.watched] >= rule.level and model.arrival_rates[rule.watched] > 0
+        return (1, math.inf) if reachable else (math.inf, math.inf)
+    exact = rule.limit if rule.stay == 1 else 1 / (1 - rule.stay)
+    return exact, exact
+
+
+def follows_watched_queue(model: Model, queue: int) -> bool:
+    """Whether the queue that a threshold watches has always just been emptied when the server sets out."""
+    rule, positions = model._rules[queue], model._positions
+    if rule.watched is None or rule.level > _HIGHEST_LEVEL or model._rules[rule.watched] != Rule():
+        return False
+    return bool((positions.queue[positions.source[positions.queue[positions.target] == queue]] == rule.watched).all())
+
+
+def threshold_services(model: Model, queue: int) -> float:
+    """E[tau] of Boxma and Down (1997), equation 18, where `follows_watched_queue` holds.
+
+    E[tau] = 1 + sum over n >= 1 of P(fewer than T arrivals during the switch-over and n services).
+    """
+    from scipy.linalg import solve_toeplitz
+
+    rule, positions = model._rules[queue], model._positions
+    assert rule.watched is not None
+    traffic = Traffic.of(model).at_queue(rule.watched)
+    into = np.flatnonzero(positions.queue[positions.target] == queue)
+    shares = np.bincount(positions.time_index[into], (positions.stationary[positions.source] * positions.prob)[into])
+    switch = sum(
+        share / shares.sum() * _customers_during(traffic, positions.times[index], rule.level)
+        for index, share in enumerate(shares)
+        if share
+    )
+    service = _customers_during(traffic, model.queues[queue].service, rule.level)
+    renewal = np.eye(1, rule.level)[0] - service
+    if renewal[0] <= 0:
+        return math.inf
+    first = np.convolve(np.asarray(switch), service)[: rule.level]
+    return 1 + float(solve_toeplitz((renewal, renewal[0] * np.eye(1, rule.level)[0]), first).sum())
+
+
+def _customers_during(traffic: Traffic, time: TimeLaw, terms: int) -> Floats:
+    """P(0), ..., P(terms - 1) customers arrive at the only queue of ``traffic``."""
+    batch = np.bincount(traffic.jumps[:, 0], traffic.probs)[:terms]
+    counts = np.zeros(terms)
+    for weight in traffic.epochs_during(time, terms)[::-1]:
+        counts = np.convolve(counts, batch)[:terms]
+        counts[0] += weight
+    return counts

@@ -1,0 +1,58 @@
+"""The closed stability conditions: rho + lambda_i s_i / G_i < 1 for every queue i.
+
+s_i is the switch-over time between two visits to queue i, and G_i what `capacity` says that a visit can
+serve. For a cycle these are conditions 3.23 to 3.25 of Groenendijk (1990) and 19 of Boxma and Down (1997).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from .capacity import follows_watched_queue, services_per_visit, threshold_services
+
+
+class Bounds(NamedTuple):
+    """With all arrival rates scaled by less than ``safe[i]``, queue i's condition holds; from ``fatal[i]`` it fails."""
+
+    safe: Floats
+    fatal: Floats
+
+
+def scale_bounds(model: Model) -> Bounds:
+    """A finite buffer has no condition. It takes between none and all of the time that its load asks for."""
+    queues, loads, positions = range(len(model.queues)), model.loads, model._positions
+    unlimited = np.isinf(model._capacities)
+    fewest, most = np.array([services_per_visit(model, queue) for queue in queues]).T
+    demand = model.arrival_rates * positions.mean_switchover / positions.visit_share()
+    own = loads * [rule.net for rule in model._rules]
+    safe = _first_crossing(loads.sum(), demand / fewest, own)
+    fatal = _first_crossing(loads[unlimited].sum(), demand / most, own)
+    endless = np.isinf(fewest)
+    safe[endless] = fatal[endless]
+    for queue in np.flatnonzero(unlimited.all() & (safe < fatal)).tolist():
+        if follows_watched_queue(model, queue):
+            safe[queue] = fatal[queue] = _threshold_scale(model, queue, demand[queue], safe[queue])
+    free = ~unlimited | (loads == 0)
+    return Bounds(np.where(free, np.inf, safe), np.where(free, np.inf, fatal))
+
+
+def _first_crossing(load: float, overhead: Floats, own: Floats) -> Floats:
+    """The least x with x load + x overhead (1 - x own) = 1. A busy period holds 1 / (1 - rho_i) services."""
+    slope = load + overhead
+    with np.errstate(divide="ignore"):
+        return 2 / (slope + np.sqrt(np.maximum(slope**2 - 4 * overhead * own, 0)))
+
+
+def _threshold_scale(model: Model, queue: int, demand: float, safe: float) -> float:
+    from scipy.optimize import brentq
+
+    def excess(scale: float) -> float:
+        return scale * (model.load + demand / threshold_services(model.scaled(scale), queue)) - 1
+
+    if excess(safe) >= 0 or excess(1 / model.load) <= 0:  # by rounding only
+        return safe if excess(safe) >= 0 else 1 / model.load
+    return float(brentq(excess, safe, 1 / model.load, xtol=1e-300, rtol=1e-14))

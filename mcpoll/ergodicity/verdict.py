@@ -1,0 +1,81 @@
+"""Whether a model has a stationary distribution, and how far its load is from the limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import UnstableError
+from ..model import Model
+from .conditions import Bounds, scale_bounds
+
+_AT_THE_LIMIT = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Stability:
+    """``max_scale`` is the factor on all arrival rates at which queue ``bottleneck`` turns unstable.
+
+    Where the limit could not be found, ``exact`` is False: it lies between ``safe_scale`` and
+    ``max_scale``, and if 1 does too, ``stable`` is None.
+    """
+
+    stable: bool | None
+    max_scale: float
+    bottleneck: int | None
+    condition: str
+    exact: bool
+    safe_scale: float
+
+    def __bool__(self) -> bool:
+        return self.stable is True
+
+    def __str__(self) -> str:
+        verdict = {True: "stable", False: "unstable", None: "undecided"}[self.stable]
+        if self.bottleneck is None:
+            return f"{verdict} at any load: {self.condition}"
+        scale = f"{self.max_scale:.6g}" if self.exact else f"between {self.safe_scale:.6g} and {self.max_scale:.6g}"
+        return f"{verdict}: the limit is {scale} times these arrival rates; {self.condition}"
+
+
+def stability(model: Model) -> Stability:
+    """Decide whether ``model`` is stable, and find the load at which that changes."""
+    return _verdict(model, scale_bounds(model))
+
+
+def require_stable(model: Model) -> bool:
+    """Raise `UnstableError` if ``model`` is known to be unstable; return whether it is known to be stable."""
+    if scale_bounds(model).safe.min() > _AT_THE_LIMIT:
+        return True
+    verdict = stability(model)
+    if verdict.stable is False:
+        drop = f"by more than {100 * max(1 - verdict.max_scale, 0):.3g}%"
+        raise UnstableError(
+            f"the model is unstable: {verdict.condition}. The arrival rates must drop {drop}, "
+            f"to below {verdict.max_scale:.6g} times their values (load {verdict.max_scale * model.load:.6g})"
+        )
+    return bool(verdict)
+
+
+def _verdict(model: Model, bounds: Bounds) -> Stability:
+    safe, fatal = float(bounds.safe.min()), float(bounds.fatal.min())
+    if math.isinf(safe):
+        return Stability(True, math.inf, None, "no queue can grow without bound", True, math.inf)
+    exact = fatal <= safe * _AT_THE_LIMIT
+    stable = True if safe > _AT_THE_LIMIT else False if fatal <= _AT_THE_LIMIT else None
+    scales = bounds.fatal if exact or stable is False else bounds.safe
+    queue = int(np.argmax(np.where(scales <= scales.min() * _AT_THE_LIMIT, model.loads, -1)))
+    load = model.loads[np.isinf(model._capacities)].sum()
+    if stable is not False and not exact:
+        condition = f"no closed condition is known for {model._label(queue)}"
+    elif fatal * load * _AT_THE_LIMIT >= 1:
+        buffers = "" if np.isinf(model._capacities).all() else " of the queues without a capacity"
+        condition = f"the load{buffers} must be below 1 and is {load:.6g}, most of all at {model._label(queue)}"
+    else:
+        condition = (
+            f"fewer customers must arrive at {model._label(queue)} between two visits "
+            f"than its {model.queues[queue].discipline.type} discipline can serve in one"
+        )
+    return Stability(stable, fatal, queue, condition, exact, safe)

@@ -1,0 +1,5 @@
+"""What a solve returns."""
+
+from .solution import Solution
+
+__all__ = ["Solution"]

@@ -1,0 +1,126 @@
+"""The solution of a model, whichever method found it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ..engines.result import EPOCHS, Result
+from ..errors import ModelError
+from ..extras import require
+from ..model import Model
+from ..model.spec import show, suggestion
+from ..tables import Tabular, TextTable
+from .counts import CountDistribution, JointDistribution
+
+if TYPE_CHECKING:
+    from ..engines.chain.export import Chain
+
+T = TypeVar("T")
+
+ARRAYS = ("mean_wait", "mean_sojourn", "mean_length", "throughput", "loss", "p_empty_at_poll", "error")
+
+
+class Solution(Tabular):
+    """The stationary behaviour of ``model``. The arrays have one entry for each queue.
+
+    ``mean_wait`` excludes service and is that of admitted customers; ``mean_length`` includes the
+    customer in service; ``loss`` is the fraction turned away. ``error`` estimates the relative error
+    of ``mean_wait`` from above, and ``converged`` says whether it is within ``tol``.
+    Distributions are computed when first asked for.
+    """
+
+    def __init__(self, model: Model, result: Result, tol: float) -> None:
+        self.model, self.tol = model, tol
+        self.method: str = result.details.method
+        self.mean_wait, self.loss, self.error = result.mean_wait, result.loss, result.error
+        self.p_empty_at_poll = result.p_empty_at_poll
+        self.mean_sojourn = self.mean_wait + model._service_moments(1)
+        self.throughput = model.arrival_rates * (1 - self.loss)
+        self.mean_length = self.throughput * self.mean_sojourn
+        self.converged = bool((self.error <= tol).all())
+        self.info = result.info
+        self._details = result.details
+        self._cache: dict[tuple[Any, ...], Any] = {}
+
+    def _cached(self, key: tuple[Any, ...], make: Callable[[], T]) -> T:
+        if key not in self._cache:
+            self._cache[key] = make()
+        return self._cache[key]
+
+    def queue_length(self, i: int | str, at: str = "time") -> CountDistribution:
+        """The length of queue ``i``, over time or at its own polls, visit ends or departures (just after them)."""
+        queue, at = self.model.index(i), _epoch(at)
+
+        def make() -> CountDistribution:
+            name = f"the length of {self.model._label(queue)}" + ("" if at == "time" else f" at {at}")
+            probs = self._details.length_pmf(queue, at)
+            return CountDistribution(
+                name, probs, float(self.error.max()), self.model._capacities[queue] - (at == "departure")
+            )
+
+        return self._cached(("length", queue, at), make)
+
+    def joint(self, at: str = "time", queue: int | str | None = None) -> JointDistribution:
+        """The lengths of all queues, over time or at the epochs of ``queue`` (None: of any queue)."""
+        at, whose = _epoch(at), None if queue is None else self.model.index(queue)
+        if at == "time":
+            whose = None
+
+        def make() -> JointDistribution:
+            name = "the queue lengths" + ("" if at == "time" else f" at {at}")
+            name += "" if whose is None else f" of {self.model._label(whose)}"
+            return JointDistribution(name, self.model.names, *self._details.joint(at, whose), float(self.error.max()))
+
+        return self._cached(("joint", at, whose), make)
+
+    def chain(self) -> Chain:
+        """The truncated Markov chain that was solved: its states, operator and matrix."""
+        return self._details.chain()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, valid as JSON: a number that is not finite becomes None."""
+        arrays = {name: getattr(self, name).tolist() for name in ARRAYS}
+        summary = {"method": self.method, "converged": self.converged, "info": self.info}
+        return _finite({"names": list(self.model.names), **arrays, **summary})
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each queue."""
+        pandas = require("pandas", extra="pandas")
+        index = pandas.Index([queue.name or i for i, queue in enumerate(self.model.queues)], name="queue")
+        return pandas.DataFrame({name: getattr(self, name) for name in ARRAYS}, index=index)
+
+    def _table(self) -> TextTable:
+        columns = {
+            "mean wait": self.mean_wait,
+            "mean sojourn": self.mean_sojourn,
+            "mean length": self.mean_length,
+        }
+        if np.isfinite(self.model._capacities).any():
+            columns |= {"throughput": self.throughput, "loss": self.loss}
+        columns["P(empty at poll)"] = self.p_empty_at_poll
+        digits = np.clip(np.ceil(-np.log10(np.nan_to_num(self.error, nan=1) + 1e-300)), 3, 7).astype(int)
+        rows = [
+            [name, *(f"{values[i]:#.{digits[i]}g}" for values in columns.values()), f"{self.error[i]:.0e}"]
+            for i, name in enumerate(self.model.names)
+        ]
+        verdict = "converged" if self.converged else "NOT converged"
+        note = f"load {self.model.load:.4g}; method {self.method}; {verdict} to tol {self.tol:g}"
+        return TextTable(["queue", *columns, "error"], rows, [note])
+
+
+def _epoch(at: str) -> str:
+    if at not in EPOCHS:
+        raise ModelError(f"unknown epoch {show(at)}; {suggestion(at, EPOCHS)}", ("at",))
+    return at
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,91 @@
+"""Seeded random models of every kind, for property tests."""
+
+import numpy as np
+
+import mcpoll as mp
+
+BRANCHING = ("exhaustive", "gated", "binomial_gated", "binomial_exhaustive")
+DISCIPLINES = (*BRANCHING, "limited", "gated_limited", "semi_exhaustive", "bernoulli", "threshold")
+
+
+def pick(rng, options):
+    return options[rng.integers(len(options))]
+
+
+def random_time(rng, mean):
+    return pick(
+        rng,
+        [
+            mp.Exponential(mean),
+            mp.Deterministic(mean),
+            mp.Erlang(mean, 3),
+            mp.Hyperexponential(mean, 2.5),
+            mp.Gamma(mean, 0.7),
+            mp.Lognormal(mean, 0.15),
+            mp.Uniform(0.4 * mean, 1.6 * mean),
+            mp.Discrete([0.5 * mean, 2.5 * mean], [0.75, 0.25]),
+            mp.PhaseType([0.6, 0.4], np.array([[-3, 1], [0.5, -1.25]]) / mean),
+        ],
+    )
+
+
+def random_slots(rng, least):
+    return pick(rng, [least + 1, mp.Discrete([least, least + 2], [0.6, 0.4]), 1])
+
+
+def random_discipline(rng, kinds, queue, queues):
+    kind = pick(rng, [kind for kind in kinds if kind != "threshold" or queues > 1])
+    parameters = {
+        "limited": {"k": rng.integers(1, 4)},
+        "gated_limited": {"k": rng.integers(1, 4)},
+        "binomial_gated": {"serve": rng.uniform(0.3, 0.95)},
+        "binomial_exhaustive": {"serve": rng.uniform(0.3, 0.95)},
+        "bernoulli": {"stay": rng.uniform(0.1, 0.95)},
+        "threshold": {"queue": (queue + 1) % queues, "level": rng.integers(1, 5)},
+    }
+    return {"type": kind, **parameters.get(kind, {})}
+
+
+def random_routing(rng, queues, time):
+    order = rng.permutation([*range(queues), rng.integers(queues)])
+    matrix = rng.dirichlet(np.full(queues, 4), queues)
+    return pick(
+        rng,
+        [
+            mp.Cyclic([time() for _ in range(queues)]),
+            mp.Table(order, [time() for _ in order]),
+            mp.Markov(matrix, [[time() for _ in range(queues)] for _ in range(queues)]),
+            mp.Random(matrix[0], [time() for _ in range(queues)]),
+        ],
+    )
+
+
+def random_model(seed, queues=2, strain=(0.2, 0.7), disciplines=DISCIPLINES, features=("rest",)):
+    """``strain`` is the share of a load known to be stable. Each of ``features`` is used now and then."""
+    rng = np.random.default_rng(seed)
+    used = {feature for feature in features if rng.random() < (0.25 if feature in ("rest", "slotted") else 0.5)}
+    slotted, zero = "slotted" in used, "rest" in used and rng.random() < 0.4
+    members = []
+    for queue, rate in enumerate(rng.uniform(0.01, 0.05, queues)):
+        if slotted:
+            counts = [mp.Poisson(rate), mp.Discrete([0, 1, 2], [1 - 0.8 * rate, 0.6 * rate, 0.2 * rate])]
+            keys = {"per_slot": pick(rng, counts), "service": random_slots(rng, 1)}
+        else:
+            keys = {"rate": rate, "service": random_time(rng, rng.uniform(0.5, 1.5))}
+            if "batch" in used:
+                keys["batch"] = pick(rng, [None, mp.Geometric(1.3), mp.Discrete([1, 3], [0.8, 0.2])])
+        if "capacity" in used and queue == 0:
+            keys["capacity"] = rng.integers(1, 6)
+        members.append(mp.Queue(**keys, discipline=random_discipline(rng, disciplines, queue, queues)))
+
+    def switchover():
+        return 0 if zero else random_slots(rng, 0) if slotted else random_time(rng, rng.uniform(0.05, 0.5))
+
+    joint = [{"rate": 0.005, "sizes": rng.integers(1, 3, queues)}] if "joint" in used and not slotted else []
+    idle = "stay" if "rest" in used and not zero else "cycle"
+    model = mp.Model(members, random_routing(rng, queues, switchover), joint, idle, slotted)
+    services = np.array([queue.service.mean for queue in model.queues])
+    switching = model._positions.mean_switchover / model._positions.visit_share()
+    return model.scaled(
+        rng.uniform(*strain) / (model.arrival_rates @ services + (model.arrival_rates * switching).max())
+    )

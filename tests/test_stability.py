@@ -1,0 +1,61 @@
+import math
+
+import numpy as np
+import pytest
+
+import mcpoll as mp
+from mcpoll.engines import chain
+from mcpoll.engines.budget import Budget
+
+
+def pair(discipline, routing=None, first="exhaustive", rates=(0.3, 0.2)):
+    """Model B of the checks: the load is 0.4 and a cycle's switch-overs take 0.6."""
+    queues = [mp.Queue(rates[0], mp.Exponential(1), first), mp.Queue(rates[1], mp.Erlang(0.5, 2), discipline, "edge")]
+    return mp.Model(queues, routing or mp.Cyclic([mp.Exponential(0.2), mp.Erlang(0.4, 2)]))
+
+
+@pytest.mark.parametrize(
+    ("model", "limit", "bottleneck"),
+    [
+        (pair("gated"), 1 / 0.4, 0),
+        (pair(mp.BinomialExhaustive(0.1)), 1 / 0.4, 0),
+        (pair("1-limited"), 1 / (0.4 + 0.2 * 0.6), 1),
+        (pair(mp.GatedLimited(3)), 1 / (0.4 + 0.2 * 0.6 / 3), 1),
+        (pair(mp.Bernoulli(0.75)), 1 / (0.4 + 0.2 * 0.6 / 4), 1),
+        (pair("semi_exhaustive"), (0.52 - math.sqrt(0.52**2 - 4 * 0.012)) / 0.024, 1),
+        (pair("1-limited", mp.Cyclic(0)), 1 / 0.4, 0),
+        (pair(mp.Threshold(0, 2), mp.Cyclic(0), first="gated"), 1 / 0.4, 0),
+        (pair("1-limited", mp.Table([1, 0, 1], 0.2)), 1 / (0.4 + 0.2 * 0.6 / 2), 1),
+        (pair("1-limited", mp.Random([0.8, 0.2], 0.1)), 1 / (0.4 + 0.2 * 0.1 / 0.2), 1),
+    ],
+)
+def test_closed_conditions(model, limit, bottleneck):
+    verdict = mp.stability(model)
+    assert (verdict.stable, verdict.exact, verdict.bottleneck) == (True, True, bottleneck)
+    assert verdict.max_scale == pytest.approx(limit, rel=1e-12)
+    assert mp.stability(model.scaled(limit)).stable is False
+
+
+def test_the_threshold_condition_of_boxma_and_down():
+    verdict = mp.stability(pair(mp.Threshold(0, 3), rates=(0.3, 1.3220424)))
+    assert verdict.exact
+    assert verdict.max_scale == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize("discipline", ["2-limited", mp.Bernoulli(0.5), mp.Threshold(0, 2)], ids=str)
+def test_the_wait_has_a_pole_at_the_limit(discipline):
+    model = pair(discipline)
+    limit = mp.stability(model).max_scale
+    shares = [0.92, 0.94, 0.96, 0.98]
+    inverse = [1 / mp.solve(model.scaled(limit * x), "chain", tol=1e-5).mean_wait[1] for x in shares]
+    assert np.polyval(np.polyfit(inverse, shares, 3), 0) == pytest.approx(1, abs=1e-4)
+
+
+def test_an_unstable_model_is_refused_with_advice():
+    with pytest.raises(mp.UnstableError, match=r"queue 1 \('edge'\).*limited.*drop by more than 3.85%"):
+        mp.solve(pair("1-limited").scaled(2))
+
+
+def test_a_truncation_that_never_settles_is_detected():
+    with pytest.raises(mp.UnstableError, match="follows the truncation"):
+        chain.solve(pair("1-limited").scaled(2), Budget(1e-6, 60, 1e9, known_stable=False))
