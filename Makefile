@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.with-nothing
+	$(BIN)/mcpoll solve examples/alternating.toml
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/.with-lint $(VENV)/.with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.with-nothing
+	$(BIN)/python -m bench $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mcpoll needs Python 3.11 or later")'
+	$(PYTHON) -m venv $(VENV)
+
+# A stamp for each extra that is installed in the venv.
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.$(if $(filter nothing,$*),,[$*])'
+	touch $@

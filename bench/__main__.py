@@ -1,0 +1,14 @@
+"""python -m bench [--quick] [CASE ...]"""
+
+import argparse
+
+from . import chain_cases  # noqa: F401 (registers its cases)
+from .harness import CASES
+
+parser = argparse.ArgumentParser(prog="python -m bench")
+parser.add_argument("cases", nargs="*", help=", ".join(CASES))
+parser.add_argument("--quick", action="store_true")
+arguments = parser.parse_args()
+for name in arguments.cases or CASES:
+    for row in CASES[name](arguments.quick):
+        print(row, flush=True)
