@@ -41,7 +41,7 @@ class Iterate:
 
 
 _ROUNDING = 1e-14
-_PATIENCE = 8
+_PATIENCE = 40
 _SAFETY = 3.0
 
 
@@ -64,9 +64,9 @@ def fixed_point(
         size = view.weigh(residual)
         error = max(size, _ROUNDING) * (gain if size > _ROUNDING else min(gain, 100))
         yield Iterate(vector, error, gain)
-        stalls = 0 if size < 0.9 * best else stalls + 1
+        stalls = 0 if size < 0.99 * best else stalls + 1
         best = min(best, size)
-        if error <= view.tolerance or stalls >= (2 if best < 1e-12 else _PATIENCE):
+        if error <= view.tolerance or stalls >= (2 if best < 1e-11 else _PATIENCE):
             return
         # A preconditioner built on a poor iterate is worth a few digits only.
         reduction = min(max(0.3 * view.tolerance / (size * known_gain), min(1e-2, 1e-2 * size), 1e-8), 0.1)

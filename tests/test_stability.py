@@ -46,7 +46,7 @@ def test_the_threshold_condition_of_boxma_and_down():
 def test_the_wait_has_a_pole_at_the_limit(discipline):
     model = pair(discipline)
     limit = mp.stability(model).max_scale
-    shares = [0.92, 0.94, 0.96, 0.98]
+    shares = [0.96, 0.97, 0.98, 0.99]
     inverse = [1 / mp.solve(model.scaled(limit * x), "chain", tol=1e-5).mean_wait[1] for x in shares]
     assert np.polyval(np.polyfit(inverse, shares, 3), 0) == pytest.approx(1, abs=1e-4)
 
