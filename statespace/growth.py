@@ -38,7 +38,7 @@ def grown(shape: Simplex, columns: Sequence[Ints], mass: Floats, outside: float,
     whole = np.isinf(shape.limits) | _whole_axes(shape.caps, reach + shape.free >= shape.caps)
     if whole.all():
         return shape.with_limits(np.full(len(whole), np.inf))
-    guess = shape.with_limits(np.where(whole, np.inf, np.minimum(reach, shape.caps)))
+    guess = shape.with_limits(np.where(whole, np.inf, np.minimum(reach, np.maximum(shape.caps, 1))))
     level = guess.level(columns)
     width = level.max() / min(_BINS, max(2.0, level.max() * guess.limits[~whole].max()))
     scale = _quantile(np.bincount(np.rint(level / width).astype(int), mass), outside, wanted) * width

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,12 @@ class Triangular:
     def from_row(self, start: int) -> Triangular:
         return Triangular(self.matrix, self.bandwidth, start)
 
+    def tocsr(self) -> sparse.csr_matrix:
+        """A itself, with a row for each state left."""
+        starts, sources, probs, moves = self.matrix
+        entered = sparse.csr_matrix((probs, sources.astype(np.int32), starts.astype(np.int64)), (len(moves),) * 2)
+        return sparse.csr_matrix(entered.T + sparse.diags(1 - moves))
+
     def resolve(self, mass: Mass, rate: float, end: float, gain: float) -> Mass:
         """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
         out = np.empty_like(mass)
@@ -91,7 +97,7 @@ class Link:
     def between(cls, sources: Ints, targets: Ints, weights: ArrayLike = 1.0) -> Link:
         """Entries with weight 0 are dropped, and equal weights are stored once."""
         values = np.atleast_1d(np.asarray(weights, dtype=float))
-        if not (used := values != 0).all():
+        if not (used := values != 0).all() and len(sources):
             kept = np.broadcast_to(used, sources.shape)
             sources, targets, values = sources[kept], targets[kept], values[used]
         if len(values) > 1 and values.min() == values.max():
@@ -101,6 +107,24 @@ class Link:
     @property
     def is_empty(self) -> bool:
         return self.sources is not None and len(self.sources) == 0
+
+    @classmethod
+    def joined(cls, first: Link, second: Link) -> Link:
+        parts: list[Any] = [np.concatenate(pair) for pair in zip(first._entries(), second._entries(), strict=True)]
+        return cls.between(*parts)
+
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        assert self.sources is not None and self.targets is not None
+        weights = np.broadcast_to(self.weights, self.sources.shape)
+        return self.sources - self.source_start, self.targets - self.target_start, weights
+
+    def tocsr(self, size: int) -> sparse.csr_matrix:
+        sources, targets, weights = self._entries()
+        return sparse.csr_matrix((weights, (sources, targets)), shape=(size, size))
+
+    def from_later_rows(self, offset: int) -> Link:
+        """The same link for a mass that has ``offset`` other rows in front."""
+        return replace(self, source_start=self.source_start - offset)
 
     def reaches(self, size: int) -> NDArray[np.bool_]:
         """Which of the first ``size`` rows it takes mass from."""

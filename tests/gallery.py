@@ -5,7 +5,8 @@ import numpy as np
 import mcpoll as mp
 
 BRANCHING = ("exhaustive", "gated", "binomial_gated", "binomial_exhaustive")
-DISCIPLINES = (*BRANCHING, "limited", "gated_limited", "semi_exhaustive", "bernoulli", "threshold")
+DISCIPLINES = (*BRANCHING, "limited", "gated_limited", "semi_exhaustive", "bernoulli", "threshold", "timer")
+FEATURES = ("rest", "batch", "joint", "slotted", "capacity")
 
 
 def pick(rng, options):
@@ -41,6 +42,7 @@ def random_discipline(rng, kinds, queue, queues):
         "binomial_gated": {"serve": rng.uniform(0.3, 0.95)},
         "binomial_exhaustive": {"serve": rng.uniform(0.3, 0.95)},
         "bernoulli": {"stay": rng.uniform(0.1, 0.95)},
+        "timer": {"limit": rng.uniform(0.5, 4)},
         "threshold": {"queue": (queue + 1) % queues, "level": rng.integers(1, 5)},
     }
     return {"type": kind, **parameters.get(kind, {})}
@@ -76,7 +78,10 @@ def random_model(seed, queues=2, strain=(0.2, 0.7), disciplines=DISCIPLINES, fea
                 keys["batch"] = pick(rng, [None, mp.Geometric(1.3), mp.Discrete([1, 3], [0.8, 0.2])])
         if "capacity" in used and queue == 0:
             keys["capacity"] = rng.integers(1, 6)
-        members.append(mp.Queue(**keys, discipline=random_discipline(rng, disciplines, queue, queues)))
+        discipline = random_discipline(rng, disciplines, queue, queues)
+        if discipline["type"] == "timer" and isinstance(keys["service"], mp.Gamma | mp.Lognormal | mp.Uniform):
+            keys["service"] = mp.Exponential(keys["service"].mean)
+        members.append(mp.Queue(**keys, discipline=discipline))
 
     def switchover():
         return 0 if zero else random_slots(rng, 0) if slotted else random_time(rng, rng.uniform(0.05, 0.5))

@@ -10,7 +10,7 @@ from mcpoll.engines import chain
 from mcpoll.engines.budget import Budget
 from mcpoll.solvers import laplacian
 
-from .gallery import random_model
+from .gallery import FEATURES, random_model
 from .reference import cases, rows
 
 TOLERANCES = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
@@ -51,7 +51,7 @@ def test_error_against_the_reference(row):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_error_on_random_models(seed):
-    model = random_model(seed)
+    model = random_model(seed, strain=(0.2, 0.6), features=FEATURES)
     truth = mp.solve(model, "chain", tol=1e-10)
     assert_honest(model, truth.mean_wait, truth.error)
 

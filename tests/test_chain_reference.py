@@ -9,7 +9,7 @@ import mcpoll as mp
 from .reference import cases, printed_cells, solved
 
 
-@pytest.mark.parametrize("row", cases("models", where=lambda row: row["group"] == "core"))
+@pytest.mark.parametrize("row", cases("models"))
 def test_reference_models(row):
     solution, exact = solved(row["id"]), row["exact"]
     queues = range(len(solution.mean_wait))

@@ -59,3 +59,67 @@ def test_an_unstable_model_is_refused_with_advice():
 def test_a_truncation_that_never_settles_is_detected():
     with pytest.raises(mp.UnstableError, match="follows the truncation"):
         chain.solve(pair("1-limited").scaled(2), Budget(1e-6, 60, 1e9, known_stable=False))
+
+
+@pytest.mark.parametrize(
+    ("service", "services"),
+    [
+        (mp.Exponential(0.5), 3),
+        (mp.Erlang(0.5, 2), 1 + 2 - (1 - math.exp(-8)) / 4),
+        (mp.Deterministic(0.5), 2),
+        (mp.Discrete([0.25, 0.75], [0.5, 0.5]), 1 + 1 + 1 / 4 + 1 / 8),
+    ],
+)
+def test_a_timer_serves_by_the_renewal_function(service, services):
+    model = mp.Model([mp.Queue(1, service, mp.Timer(1))], mp.Cyclic(0.3))
+    assert mp.stability(model).max_scale == pytest.approx(1 / (0.5 + 0.3 / services), rel=1e-12)
+
+
+def test_batches_and_slots_count_customers():
+    batches = mp.Model(
+        [mp.Queue(0.1, 1, "1-limited", batch=mp.Geometric(2))], mp.Cyclic(1), [mp.JointArrival(0.1, [3])]
+    )
+    slots = mp.Model(
+        [mp.Queue(per_slot=mp.Poisson(0.2), service=2, discipline="2-limited")], mp.Cyclic(1), slotted=True
+    )
+    assert mp.stability(batches).stable is False
+    assert [mp.stability(batches).max_scale, mp.stability(slots).max_scale] == pytest.approx([1, 2])
+
+
+def beside_a_buffer(discipline, rate=0.2):
+    buffer = mp.Queue(3, mp.Exponential(1), "exhaustive", capacity=1)
+    return mp.Model([buffer, mp.Queue(rate, 1, discipline)], mp.Cyclic([0, 0.5]))
+
+
+def test_an_overloaded_buffer_concerns_only_the_others():
+    verdict = mp.stability(beside_a_buffer("gated"))
+    assert (verdict.stable, verdict.max_scale, verdict.bottleneck) == (True, pytest.approx(5), 1)
+    alone = mp.stability(mp.Model([mp.Queue(9, 1, "gated", capacity=2)], mp.Cyclic(1)))
+    assert (alone.stable, alone.max_scale, alone.bottleneck) == (True, math.inf, None)
+
+
+def test_a_limited_queue_beside_a_buffer():
+    """When it never empties, a cycle takes 1.5, plus 1 if the buffer has filled in that 1.5."""
+    verdict = mp.stability(beside_a_buffer("1-limited"))
+    scale = verdict.max_scale
+    assert verdict.exact
+    assert 0.2 * scale * (2.5 - math.exp(-3 * scale * 1.5)) == pytest.approx(1, rel=1e-6)
+    with pytest.raises(mp.UnstableError, match="queue 1"):
+        mp.solve(beside_a_buffer("1-limited", rate=0.45))
+
+
+def test_a_threshold_without_a_formula_is_found_by_saturation():
+    formula = mp.stability(pair(mp.Threshold(0, 3)))
+    saturated = mp.stability(pair(mp.Threshold(0, 3), first=mp.Bernoulli(1 - 1e-10)))
+    assert saturated.exact
+    assert saturated.max_scale == pytest.approx(formula.max_scale, rel=1e-6)
+
+
+def test_an_undecided_model_says_so(monkeypatch):
+    monkeypatch.setattr("mcpoll.ergodicity.saturation._SECONDS", 0)
+    model = beside_a_buffer("1-limited", rate=0.45)
+    verdict = mp.stability(model)
+    assert (verdict.stable, verdict.exact) == (None, False)
+    assert "no closed condition" in str(verdict)
+    with pytest.raises(mp.UnstableError, match="no closed"):
+        mp.solve(model)

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
 from ..model import Model
 from ..model.disciplines import Rule
 from ..model.time_law import TimeLaw
+from ..model.timer_clock import readings
 from ..model.traffic import Traffic
 
 _HIGHEST_LEVEL = 2_000
@@ -21,8 +21,30 @@ def services_per_visit(model: Model, queue: int) -> tuple[float, float]:
     if rule.watched is not None:
         reachable = model._capacities[rule.watched] >= rule.level and model.arrival_rates[rule.watched] > 0
         return (1, math.inf) if reachable else (math.inf, math.inf)
+    if math.isfinite(rule.timer):
+        return _services_within(model.queues[queue].service, rule.timer)
     exact = rule.limit if rule.stay == 1 else 1 / (1 - rule.stay)
     return exact, exact
+
+
+def _services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
+    """The renewal function: one service, and one more for each that ends before ``limit``."""
+    if (phases := time._phases()) is not None:
+        from scipy.linalg import expm
+
+        alpha, generator = phases
+        exits = -generator.sum(axis=1)
+        counting = np.block([[generator + np.outer(exits, alpha), exits[:, None]], [np.zeros((1, len(alpha) + 1))]])
+        if np.abs(counting).max() * limit < 1e9:
+            exact = 1 + float(alpha @ expm(counting * limit)[:-1, -1])
+            return exact, exact
+    elif (atoms := time._atoms()) is not None:
+        values, probs = (part[atoms[0] > 0] for part in atoms)
+        if stages := readings(values, probs / probs.sum(), limit):
+            exact = math.fsum(stages.chances) / probs.sum()
+            return exact, exact
+    mean = time.moment(1)
+    return max(1, limit / mean), limit / mean + time.moment(2) / mean**2  # Wald's identity and Lorden's bound
 
 
 def follows_watched_queue(model: Model, queue: int) -> bool:
@@ -46,23 +68,13 @@ def threshold_services(model: Model, queue: int) -> float:
     into = np.flatnonzero(positions.queue[positions.target] == queue)
     shares = np.bincount(positions.time_index[into], (positions.stationary[positions.source] * positions.prob)[into])
     switch = sum(
-        share / shares.sum() * _customers_during(traffic, positions.times[index], rule.level)
+        share / shares.sum() * traffic.customers_during(positions.times[index], rule.level)
         for index, share in enumerate(shares)
         if share
     )
-    service = _customers_during(traffic, model.queues[queue].service, rule.level)
+    service = traffic.customers_during(model.queues[queue].service, rule.level)
     renewal = np.eye(1, rule.level)[0] - service
     if renewal[0] <= 0:
         return math.inf
     first = np.convolve(np.asarray(switch), service)[: rule.level]
     return 1 + float(solve_toeplitz((renewal, renewal[0] * np.eye(1, rule.level)[0]), first).sum())
-
-
-def _customers_during(traffic: Traffic, time: TimeLaw, terms: int) -> Floats:
-    """P(0), ..., P(terms - 1) customers arrive at the only queue of ``traffic``."""
-    batch = np.bincount(traffic.jumps[:, 0], traffic.probs)[:terms]
-    counts = np.zeros(terms)
-    for weight in traffic.epochs_during(time, terms)[::-1]:
-        counts = np.convolve(counts, batch)[:terms]
-        counts[0] += weight
-    return counts

@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 
 
 def scale_bounds(model: Model) -> Bounds:
-    """A finite buffer has no condition. It takes between none and all of the time that its load asks for."""
+    """A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for."""
     queues, loads, positions = range(len(model.queues)), model.loads, model._positions
     unlimited = np.isinf(model._capacities)
     fewest, most = np.array([services_per_visit(model, queue) for queue in queues]).T
@@ -33,11 +33,26 @@ def scale_bounds(model: Model) -> Bounds:
     fatal = _first_crossing(loads[unlimited].sum(), demand / most, own)
     endless = np.isinf(fewest)
     safe[endless] = fatal[endless]
+    if not unlimited.all():
+        longest = [_longest_visit(model, queue) for queue in np.flatnonzero(~unlimited).tolist()]
+        delay = positions.mean_switchover + positions.visit_share()[~unlimited] @ longest
+        if np.isfinite(delay):
+            overhead = model.arrival_rates * delay / positions.visit_share() / fewest
+            safe = np.maximum(safe, _first_crossing(loads[unlimited].sum(), overhead, own))
     for queue in np.flatnonzero(unlimited.all() & (safe < fatal)).tolist():
         if follows_watched_queue(model, queue):
             safe[queue] = fatal[queue] = _threshold_scale(model, queue, demand[queue], safe[queue])
     free = ~unlimited | (loads == 0)
     return Bounds(np.where(free, np.inf, safe), np.where(free, np.inf, fatal))
+
+
+def _longest_visit(model: Model, queue: int) -> float:
+    """A bound on the mean visit to a finite buffer."""
+    rule = model._rules[queue]
+    services = np.inf if rule.net else services_per_visit(model, queue)[1]
+    if rule.gate is not None and not rule.net:
+        services = min(services, model._capacities[queue])
+    return services * model.queues[queue].service.mean
 
 
 def _first_crossing(load: float, overhead: Floats, own: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import UnstableError
 from ..model import Model
 from .conditions import Bounds, scale_bounds
+from .saturation import saturation_limit
 
 _AT_THE_LIMIT = 1 + 1e-12
 
@@ -42,7 +43,11 @@ class Stability:
 
 def stability(model: Model) -> Stability:
     """Decide whether ``model`` is stable, and find the load at which that changes."""
-    return _verdict(model, scale_bounds(model))
+    bounds = scale_bounds(model)
+    if bounds.fatal.min() > bounds.safe.min() * _AT_THE_LIMIT and (found := saturation_limit(model, bounds)):
+        scales = np.where(np.arange(len(model.queues)) == found[1], found[0], np.inf)
+        bounds = Bounds(scales, scales)
+    return _verdict(model, bounds)
 
 
 def require_stable(model: Model) -> bool:

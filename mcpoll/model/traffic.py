@@ -69,6 +69,14 @@ class Traffic:
         assert atoms is not None
         return binomial_pmf(np.arange(terms)[:, None], atoms[0], self.rate) @ atoms[1]
 
+    def customers_during(self, time: TimeLaw, terms: int) -> Floats:
+        """The probabilities of 0 .. terms - 1 customers during ``time``, for the stream of one queue."""
+        batch, counts = np.bincount(self.jumps[:, 0], self.probs)[:terms], np.zeros(terms)
+        for weight in self.epochs_during(time, terms)[::-1]:
+            counts = np.convolve(counts, batch)[:terms]
+            counts[0] += weight
+        return counts
+
     def exponent(self, z: Numbers) -> Numbers:
         """u such that exp(-u t) is the generating function of the number of epochs in a time t."""
         return -np.log(1 - self.rate * (1 - z)) if self.slotted else self.rate * (1 - z)

@@ -24,10 +24,8 @@ class Duration(Protocol):
         """The mean time spent in each state."""
 
 
-def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration | None:
-    """The cheapest exact operator for ``time``, or None if it takes no time."""
-    if time.moment(1) == 0:
-        return None
+def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration:
+    """The cheapest exact operator for ``time``."""
     phases = time._phases()
     if phases is not None and len(phases[0]) <= _CHEAP_PHASES and not np.tril(phases[1], -1).any():
         return Phases(*phases, traffic.rate)
@@ -48,22 +46,34 @@ def _summed(shares: list[Share]) -> Share:
 
 
 class Phases:
-    """A time that runs forward through exponential phases: one triangular solve for each."""
+    """A time that runs through exponential phases: one triangular solve for each, in each pass.
+
+    One pass is enough if the phases only lead forward.
+    """
 
     def __init__(self, alpha: Floats, generator: Floats, rate: float) -> None:
-        self.alpha, self.rate = alpha.tolist(), rate
+        self.alpha, self.generator, self.rate = alpha.tolist(), generator, rate
         self.ends = (-np.diag(generator)).tolist()
-        jumps = np.triu(generator, 1) / -np.diag(generator)[:, None]
+        jumps = generator / -np.diag(generator)[:, None] + np.eye(len(alpha))
         self.jumps, self.exits = jumps.tolist(), np.maximum(1 - jumps.sum(axis=1), 0).tolist()
+        again = np.linalg.solve(np.eye(len(alpha)) - np.triu(jumps), np.tril(jumps))
+        self.passes, left = 1, again.sum(axis=1)
+        while left.max() > 1e-17:
+            self.passes, left = self.passes + 1, again @ left
+            if self.passes > _MOST_TERMS:
+                raise UnsupportedError("this phase-type time returns to its phases too often; use method='simulation'")
 
     def outflows(self, arrivals: Triangular, entering: list[Share]) -> list[Numbers]:
         """The mass at the end of each phase, given the mass that enters each from outside."""
-        flows: list[Numbers] = []
-        for phase, end in enumerate(self.ends):
-            shares = [entering[phase], *((self.jumps[k][phase], flow) for k, flow in enumerate(flows))]
+        flows: dict[int, Numbers] = {}
+        for phase, end in self.passes * list(enumerate(self.ends)):
+            shares = [entering[phase], *((self.jumps[k][phase], flow) for k, flow in flows.items())]
             factor, mass = _summed([share for share in shares if share[0]] or shares[:1])
-            flows.append(arrivals.resolve(mass, self.rate, end, factor * end))
-        return flows
+            flows[phase] = arrivals.resolve(mass, self.rate, end, factor * end)
+        return list(flows.values())
+
+    def time_spent(self, flows: list[Floats]) -> Floats:
+        return np.asarray(sum(flow / end for flow, end in zip(flows, self.ends, strict=True)))
 
     def finish(self, flows: list[Numbers]) -> Numbers:
         factor, mass = _summed([share for share in zip(self.exits, flows, strict=True) if share[0]])
@@ -73,8 +83,7 @@ class Phases:
         return self.finish(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
 
     def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
-        flows = self.outflows(arrivals, [(share, mass) for share in self.alpha])
-        return np.asarray(sum(flow / end for flow, end in zip(flows, self.ends, strict=True)))
+        return self.time_spent(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
 
 
 class Series:

@@ -40,7 +40,10 @@ def _bytes_per_state(model: Model, traffic: Traffic, shape: Simplex) -> tuple[fl
         if rule.gate is not None:
             stored += rows * (space + 16) + (16 * mean_length[queue] if rule.gate < 1 else 0)
             stored += 16 * float(shape.tops[queue]) ** 2 / shape.size  # the table of quotas
-        if rule.net or (rule.gate is None and math.isinf(rule.limit)):
+        if math.isfinite(rule.timer) and (phases := model.queues[queue].service._phases()) is not None:
+            stored += 48 + 12 * len(phases[0]) * (entries + 3)
+            rows = 3 * len(phases[0])
+        elif rule.net or (rule.gate is None and math.isinf(rule.limit)):
             unknowns += rows * np.count_nonzero(positions.queue == queue)
         largest = max(largest, rows)
     solving = 8 * (RESTART + _WORK_VECTORS) * unknowns + 64 * largest + 8 * len(positions) * (not positions.is_periodic)

@@ -84,13 +84,15 @@ class Measures:
         base = self.network.base
         if not any(len(rows) for _, _, rows in base.discards):
             return np.zeros(base.queues)
-        held = np.zeros(base.queues)
+        held, lost = np.zeros(base.queues), 0.0
         for prob, jump, rows in base.discards:
             time = self.time[rows]
             lengths = np.array([time @ column[rows] for column in base.lattice.columns])
+            lost += prob * jump.sum() * time.sum()
             held += prob * jump.sum() * (lengths + time.sum() * (jump + self.mean_waiting))
         sojourn = (self.mean_wait + self.network.model._service_moments(1)).max()
-        return held * base.traffic.rate / self.duration * sojourn / np.maximum(self.mean_waiting, 1e-300)
+        relative = np.divide(held, self.mean_waiting, out=np.zeros(base.queues), where=self.mean_waiting > 0)
+        return np.maximum(relative, lost) * base.traffic.rate / self.duration * sojourn
 
 
 def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:

@@ -13,8 +13,8 @@ from ...model.time_law import TimeLaw
 from ...statespace.operators import Link, Triangular
 from .durations import Duration, duration
 from .nodes import Key, Node, Step
+from .planning import plan_visit
 from .space import Space
-from .visits import DescentVisit, GatedVisit, StepwiseVisit, Visit
 
 _EMPTY = np.zeros(1, np.int32)  # the row of the empty system
 
@@ -39,8 +39,8 @@ class Network:
         self.model, self.base, self.precision = model, base, precision
         self.positions = model._positions
         self._nodes: dict[Key, Node] = {}
-        self._durations: dict[TimeLaw, Duration | None] = {}
-        self.visits = [self._visit(queue) for queue in range(len(model.queues))]
+        self._durations: dict[TimeLaw, Duration] = {}
+        self.visits = [plan_visit(model, base, queue, self.duration, precision) for queue in range(base.queues)]
 
     def node(self, key: Key) -> Node:
         if key not in self._nodes:
@@ -77,7 +77,7 @@ class Network:
         rows = [np.arange(n.size) if n.to_base.targets is None else n.to_base.targets for n in nodes]
         return np.concatenate(rows)
 
-    def duration(self, time: TimeLaw) -> Duration | None:
+    def duration(self, time: TimeLaw) -> Duration:
         if time not in self._durations:
             self._durations[time] = duration(time, self.base.traffic, self.precision, self._most_epochs)
         return self._durations[time]
@@ -90,14 +90,6 @@ class Network:
         cut = (tops < self.base.capacities) & [axis.raised for axis in self.base.axes[: self.base.queues]]
         epochs = (2 * tops + 50) / (traffic.probs @ (traffic.jumps > 0))
         return float(epochs[cut].min(initial=math.inf))
-
-    def _visit(self, queue: int) -> Visit:
-        rule, service = self.model._rules[queue], self.duration(self.model.queues[queue].service)
-        assert service is not None
-        if rule.gate is not None and not rule.net:
-            return GatedVisit(self.base, queue, rule, service)
-        kind = DescentVisit if rule.net else StepwiseVisit
-        return kind(self.base, queue, rule, service, lap(self.model, queue))
 
     def _build(self, key: Key) -> Node:
         visit = self.visits[self.queue_at(key)]
@@ -147,7 +139,8 @@ class Network:
         links = [
             (Key(q, Step.POLL), Link.identity(x)) for q, x in zip(targets.tolist(), probs / probs.sum(), strict=True)
         ]
-        return Node(self.base, links, self.duration(self.positions.times[int(key.stage)]))
+        time = self.positions.times[int(key.stage)]
+        return Node(self.base, links, self.duration(time) if time.mean else None)
 
     def _rest(self, position: int) -> Node:
         """An epoch with a customer for this queue starts a new visit; any other sends the server on."""
@@ -162,13 +155,3 @@ class Network:
         ]
         links = [(to, link) for to, link in links if not link.is_empty]
         return Node(base, links, Rest(traffic.rate), stop=1, to_base=Link.between(_EMPTY, _EMPTY))
-
-
-def lap(model: Model, queue: int) -> int:
-    """How many services of an open-ended visit one sweep takes: a few times the typical number."""
-    rule, positions = model._rules[queue], model._positions
-    spare = max(1 - model.load, 0.02)
-    arrivals = model.arrival_rates[queue] * positions.mean_switchover / positions.visit_share()[queue] / spare
-    busy_period = 1 / max(1 - model.loads[queue], 0.05)
-    typical = busy_period if rule.limit == 1 else max(arrivals, min(model.loads[queue], 1) / spare) + busy_period
-    return math.ceil(3 * min(typical, 1 / max(1 - rule.stay, 0.02)))

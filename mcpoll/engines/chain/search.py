@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import UnstableError, UnsupportedError
 from ...model import Model
 from ...model.traffic import Traffic
@@ -16,6 +16,7 @@ from ...statespace.simplex import Simplex
 from ..budget import Budget, OutOfTime
 from .footprint import bytes_needed
 from .network import Network
+from .planning import require_exact_timers
 from .space import Axis, Space
 from .stationary import Stationary, importance, iterates
 
@@ -25,6 +26,7 @@ _SAFETY = 2.5
 _MOST_GROWTH = 12
 _MOST_QUEUES = 200
 _PILE_UP_LENGTH = 200
+_LEAST_BACKLOG, _MOST_BACKLOG = 300, 2_000
 _LEVERAGE = 10  # about the error for each unit of mass that is cut off
 _AIM = 0.25  # the share of tol that the next truncation is planned for
 
@@ -42,13 +44,17 @@ class Attempt:
 
 
 class Search:
-    """Solves ever larger truncations of ``model``."""
+    """Solves ever larger truncations of ``model``. The ``saturated`` queues never run out of customers."""
 
-    def __init__(self, model: Model, budget: Budget, precondition: bool = True) -> None:
+    def __init__(
+        self, model: Model, budget: Budget, precondition: bool = True, saturated: np.ndarray | None = None
+    ) -> None:
         if len(model.queues) > _MOST_QUEUES:
             raise UnsupportedError(f"the chain takes at most {_MOST_QUEUES} queues")
         self.model, self.budget, self.precondition = model, budget, precondition
+        require_exact_timers(model)
         self.traffic = Traffic.of(model)
+        self.saturated = np.zeros(len(model.queues), bool) if saturated is None else saturated
         self.sweeps = 0
         self.history: list[dict[str, float]] = []
         self.best: Attempt | None = None
@@ -89,7 +95,11 @@ class Search:
 
     def _first_shape(self) -> Simplex:
         rates = self.traffic.customer_rates
-        shape = first_simplex(self.model._capacities, (rates < _RARE * rates.max()).astype(int), _FIRST_STATES)
+        shape = first_simplex(
+            np.where(self.saturated, 0, self.model._capacities),
+            (rates < _RARE * rates.max()).astype(int),
+            _FIRST_STATES,
+        )
         if (needed := bytes_needed(self.model, self.traffic, shape)) > max(self.budget.memory, 2**24):
             raise UnsupportedError(
                 f"the smallest truncation of this chain has {shape.size:,.0f} states and needs "
@@ -97,11 +107,18 @@ class Search:
             )
         return shape
 
+    def _backlog(self) -> Ints:
+        """A length beyond every number that a rule compares it with."""
+        marks = (rule.level if math.isinf(rule.limit) else rule.limit for rule in self.model._rules)
+        depth = max(_LEAST_BACKLOG, *marks) + 1
+        if depth > _MOST_BACKLOG and self.saturated.any():
+            raise UnsupportedError("the limits are too large to saturate")
+        return self.saturated * int(depth)
+
     def _solve(self, shape: Simplex, previous: Attempt | None) -> None:
         """Iterate on ``shape``. The first truncation is always finished, so that there is an answer."""
-        queues = len(self.model.queues)
-        axes = tuple(Axis(queue) for queue in range(queues))
-        base = Space(shape.lattice(), axes, self.traffic, self.model._capacities, np.zeros(queues, int))
+        axes = tuple(Axis(queue, moves, moves) for queue, moves in enumerate((~self.saturated).tolist()))
+        base = Space(shape.lattice(), axes, self.traffic, self.model._capacities, self._backlog())
         network = Network(self.model, base, precision=float(np.clip(1e-5 * self.budget.tol, 1e-16, 1e-10)))
         start = previous.stationary if previous else None
 

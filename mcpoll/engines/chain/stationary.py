@@ -140,8 +140,11 @@ def _continued(old: Stationary, network: Network) -> Floats:
     inner, outer = (old.vector[(level > low) & (level <= low + 0.3)].sum() for low in (0.25, 0.55))
     decay = np.log(inner / outer) / 0.3 if inner > outer > 0 else 0.0
     parts = []
-    for key, span in old.network.carried.items():
-        mass, space = old.vector[span], old.network.node(key).space
+    for key, span in network.carried.items():
+        if key not in old.network.carried:
+            parts.append(np.zeros(span.stop - span.start))
+            continue
+        mass, space = old.vector[old.network.carried[key]], old.network.node(key).space
         if key.step is not Step.REST:
             columns = network.node(key).space.lattice.columns
             level = old.shape.level(columns[: space.queues])

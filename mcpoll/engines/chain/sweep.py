@@ -10,14 +10,12 @@ import numpy as np
 from ...arrays import Floats, Numbers
 from ...statespace.operators import Link
 from .network import Network
-from .nodes import Key, Node, Step
+from .nodes import Key, Node
 
 Passage = Callable[[Key, Node, Numbers], Numbers]
 """Takes the mass that enters a node to the mass that leaves it, and may take notes on the way."""
 
 _IDENTITY = Link.identity()
-_NEGLIGIBLE = 1e-20
-_LONG_VISIT = 32
 
 
 def pass_through(key: Key, node: Node, mass: Numbers) -> Numbers:
@@ -54,16 +52,9 @@ def sweep(network: Network, masses: dict[Key, Numbers], passage: Passage = pass_
     pending = {key: Inbox(len(mass), _IDENTITY, mass) for key, mass in masses.items()}
     returned: dict[Key, Inbox] = {}
     order = sorted(pending)
-    services = 0
     while order:
         key = heapq.heappop(order)
         node, mass = network.node(key), pending.pop(key).open()
-        services = services + 1 if key.step is Step.SERVE else 0
-        if services == 1:
-            first = mass
-        elif services and services % _LONG_VISIT == 0 and key.stage > 0 and _size(mass) <= _NEGLIGIBLE * _size(first):
-            services -= 1
-            continue  # a limit so large that it is never reached
         mass = passage(key, node, mass)
         for target, link in node.links:
             boxes = pending if target > key else returned
@@ -82,7 +73,3 @@ def transition(network: Network, vector: Floats, passage: Passage = pass_through
     parts = [returned.get(key, None) for key in network.carried]
     sizes = (span.stop - span.start for span in network.carried.values())
     return np.concatenate([np.zeros(size) if part is None else part for part, size in zip(parts, sizes, strict=True)])
-
-
-def _size(mass: Numbers) -> float:
-    return float(np.abs(mass).max())

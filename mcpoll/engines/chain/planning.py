@@ -1,0 +1,87 @@
+"""Choosing the kind of visit that a queue's rule calls for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import UnsupportedError
+from ...model import Deterministic, Model
+from ...model.disciplines import Rule
+from ...model.time_law import TimeLaw
+from ...model.timer_clock import MOST_READINGS, readings
+from .durations import Duration
+from .space import Space
+from .timers import AtomicTimerVisit, PhaseTimerVisit
+from .visits import DescentVisit, GatedVisit, StepwiseVisit, Visit
+
+_FEW_SERVICES = 30
+_NEVER = 1e-18
+
+
+def plan_visit(
+    model: Model, base: Space, queue: int, duration: Callable[[TimeLaw], Duration], precision: float
+) -> Visit:
+    """``duration`` makes the operator for a time."""
+    rule, time = model._rules[queue], model.queues[queue].service
+    if rule.gate is not None and not rule.net:
+        return GatedVisit(base, queue, rule, duration(time))
+    rule = _without_idle_limit(rule, time, base, queue)
+    if math.isinf(rule.timer) and (rule.limit <= MOST_READINGS or math.isinf(rule.limit)):
+        return (DescentVisit if rule.net else StepwiseVisit)(base, queue, rule, duration(time), lap(model, queue))
+    if math.isfinite(rule.timer) and time._phases() is not None:
+        return PhaseTimerVisit(base, queue, rule, time, precision)
+    if math.isfinite(rule.timer) and (atoms := time._atoms()) is not None and (stages := readings(*atoms, rule.timer)):
+        services = [duration(Deterministic(mean=value)) for value in atoms[0]]
+        return AtomicTimerVisit(base, queue, rule, services, atoms[1], stages)
+    raise UnsupportedError(
+        f"a visit to {model._label(queue)} has more than {MOST_READINGS:,} stages; use method='simulation'"
+    )
+
+
+def require_exact_timers(model: Model) -> None:
+    for queue, rule in enumerate(model._rules):
+        time = model.queues[queue].service
+        atoms = time._atoms()
+        if math.isfinite(rule.timer) and time._phases() is None and (atoms is None or atoms[0].min() == 0):
+            raise UnsupportedError(
+                f"the timer at {model._label(queue)} is solved exactly only for phase-type, deterministic or "
+                f"positive discrete service times, not for this {time.type} one; use method='simulation'"
+            )
+
+
+def lap(model: Model, queue: int) -> int:
+    """How many services of an open-ended visit one sweep takes: a few times the typical number."""
+    rule, positions = model._rules[queue], model._positions
+    spare = max(1 - model.load, 0.02)
+    arrivals = model.arrival_rates[queue] * positions.mean_switchover / positions.visit_share()[queue] / spare
+    busy_period = 1 / max(1 - model.loads[queue], 0.05)
+    typical = busy_period if rule.limit == 1 else max(arrivals, min(model.loads[queue], 1) / spare) + busy_period
+    return math.ceil(3 * min(typical, 1 / max(1 - rule.stay, 0.02)))
+
+
+def _without_idle_limit(rule: Rule, time: TimeLaw, base: Space, queue: int) -> Rule:
+    """Drop a limit or timer that no visit within this truncation reaches, since each service costs a stage."""
+    allowed = rule.limit
+    if math.isfinite(rule.timer):
+        atoms, phases = time._atoms(), time._phases()
+        # So many services overrun the timer never, or with a probability far below _NEVER.
+        if phases is not None:
+            allowed = rule.timer / (8 * np.linalg.inv(-phases[1]).sum(axis=1).max())
+        elif atoms is not None:
+            allowed = rule.timer / atoms[0].max()
+    if not _FEW_SERVICES < allowed < math.inf or base.backlog[queue]:
+        return rule
+    top = int(base.length(queue).max())
+    counts = base.traffic.at_queue(queue).customers_during(time, top + 1)
+    alive = np.eye(1, top + 1, top)[0]
+    for _ in range(int(min(allowed, MOST_READINGS))):
+        reached = np.convolve(alive, counts)[: top + 1]
+        reached[top] += max(alive.sum() - reached.sum(), 0)
+        alive = np.concatenate([[0], reached[2:], [0]])
+        if alive.sum() < _NEVER:
+            return replace(rule, limit=math.inf, timer=math.inf)
+    return rule

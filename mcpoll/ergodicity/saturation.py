@@ -1,0 +1,78 @@
+"""The stability limit where no formula is known: from the throughput of a queue that never empties."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..engines.budget import Budget
+from ..errors import McpollError
+from ..model import Model
+from .conditions import Bounds
+
+_SECONDS = 10.0
+_BYTES = 1e9
+_TOL = 1e-7
+_MOST_STEPS = 12
+
+
+def saturation_limit(model: Model, bounds: Bounds) -> tuple[float, int] | None:
+    """The scale at which a queue turns unstable, and that queue; None if it cannot be found quickly.
+
+    A queue is at its limit when its arrival rate equals its throughput with an endless backlog, all
+    other queues being stable then. The likeliest queue is tried first.
+    """
+    budget = Budget(_TOL, _SECONDS, _BYTES, known_stable=False)
+    untried = bounds.safe < bounds.fatal.min()
+    while untried.any() and budget.remaining > 0:
+        queue = int(np.where(untried, bounds.safe, np.inf).argmin())
+        twins = _twins(model, queue)
+        untried &= ~twins
+        try:
+            scale = _balance(model, twins, float(bounds.safe[queue]), float(bounds.fatal.min()), budget)
+        except McpollError:
+            continue
+        if scale is not None:
+            return scale, queue
+    return None
+
+
+def _twins(model: Model, queue: int) -> np.ndarray:
+    """The queues that reach their limit together with ``queue``."""
+    rule, demand = model._rules[queue], model.arrival_rates / model._positions.visit_share()
+    if rule.watched is not None:
+        return np.arange(len(demand)) == queue
+    alike = np.array([other == rule for other in model._rules])
+    if rule.net or math.isfinite(rule.timer):
+        alike &= [other.service == model.queues[queue].service for other in model.queues]
+    return alike & np.isclose(demand, demand[queue], rtol=1e-12, atol=0) & np.isinf(model._capacities)
+
+
+def _balance(model: Model, saturated: np.ndarray, safe: float, fatal: float, budget: Budget) -> float | None:
+    """Solve x = `_limit_seen_at`(x) by the secant method, from below."""
+    scale, earlier = safe, None
+    for _ in range(_MOST_STEPS):
+        seen = _limit_seen_at(model, saturated, scale, budget)
+        if seen is None:
+            return None
+        gap = seen - scale
+        if abs(gap) <= 3 * _TOL * scale:
+            return min(max(seen, safe), fatal)
+        step = gap if earlier is None or gap == earlier[1] else gap * (scale - earlier[0]) / (earlier[1] - gap)
+        earlier, scale = (scale, gap), min(max(scale + step, safe), (scale + 3 * fatal) / 4)
+    return None
+
+
+def _limit_seen_at(model: Model, saturated: np.ndarray, scale: float, budget: Budget) -> float | None:
+    """The limit, if the time for switching and finite buffers per service stayed what it is at ``scale``."""
+    from ..engines.chain.search import Search
+
+    attempt = Search(model.scaled(scale), budget, saturated=saturated).run()
+    if attempt.error.max() > budget.tol:
+        return None
+    measures, queue = attempt.stationary.measures, int(saturated.argmax())
+    unlimited = np.isinf(model._capacities)
+    working = (measures.served * model._service_moments(1))[unlimited].sum()
+    overhead = (measures.duration - working) / measures.served[queue]
+    return float(1 / (model.loads[unlimited].sum() + model.arrival_rates[queue] * overhead))
