@@ -24,3 +24,16 @@ def preconditioner(quick: bool) -> Iterator[Row]:
             result, seconds = timed(partial(lambda m, c: chain.solve(m, Budget(1e-6, 300, 8e9), c), model, coarse))
             error = relative_error(result.mean_wait, row["reference"]["mean_wait"])
             yield Row(key, subject, seconds, error, {name: result.info[name] for name in ("states", "iterations")})
+
+
+@case
+def three_queue_tables(quick: bool) -> Iterator[Row]:
+    """Tables 7.1 and 7.2 of Groenendijk (1990) at tol=1e-6."""
+    for key, row in rows("groenendijk1990_ch7").items():
+        if key.startswith(("7.1", "7.2")) and (key == "7.1-1a-rho0.3" or not quick):
+            solution, seconds = timed(partial(mp.solve, mp.Model.from_dict(row["model"]), "chain", 1e-6), repeats=1)
+            simulated = "mean_wait_se" in row["reference"]
+            error = (
+                solution.error.max() if simulated else relative_error(solution.mean_wait, row["reference"]["mean_wait"])
+            )
+            yield Row(key, "chain", seconds, error, {"states": solution.info["states"]})

@@ -54,7 +54,7 @@ def solve(
             "no closed stability condition is known for this model, and its solution did not settle within "
             "the limits; lower the arrival rates, or raise time_limit and memory_limit"
         )
-    solution = Solution(model, result, tol)
+    solution = Solution(model, result, tol, seconds)
     if not solution.converged:
         cause = result.info.get("stopped_by", "its own accuracy")
         message = f"method {solution.method!r} reached a relative error of {result.error.max():.1e}, not tol={tol:g}"

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from . import kernels
+from . import column_kernels, kernels
 from .lattice import Ints
 
 Floats = NDArray[np.float64]
 Mass = NDArray[Any]
+"""A real vector with an entry for each state, or a complex array with a row for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +59,22 @@ class Triangular:
         entered = sparse.csr_matrix((probs, sources.astype(np.int32), starts.astype(np.int64)), (len(moves),) * 2)
         return sparse.csr_matrix(entered.T + sparse.diags(1 - moves))
 
-    def resolve(self, mass: Mass, rate: float, end: float, gain: float) -> Mass:
+    def resolve(self, mass: Mass, rate: float, end: Any, gain: float) -> Mass:
         """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
         out = np.empty_like(mass)
-        kernels.resolve(self.matrix, self.start, rate, end, gain, mass, out)
+        if mass.ndim == 1:
+            kernels.resolve(self.matrix, self.start, rate, end, gain, mass, out)
+        else:
+            column_kernels.resolve(self.matrix, self.start, rate, end, gain, mass.view(float), out.view(float))
         return out
+
+    def horner(self, terms: Iterable[tuple[float, Mass]]) -> Mass:
+        """sum_j weight_j mass_j A^j for masses with columns; the (weight, mass) come from the highest power down."""
+        terms = iter(terms)
+        total = np.multiply(*next(terms))
+        for weight, mass in terms:
+            column_kernels.horner_step(self.matrix, self.start, weight, mass.view(float), total.view(float))
+        return total
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
         """sum_j weights[j] mass A^j."""
@@ -141,6 +153,9 @@ class Link:
         """Add the image of ``mass`` to ``out``."""
         if self.sources is None:
             out += mass if self.weights[0] == 1 else self.weights[0] * mass
+        elif mass.ndim > 1:
+            link = self.sources, self.targets, self.weights, self.source_start, self.target_start
+            column_kernels.scatter(*link, mass.view(float), out.view(float))
         else:
             kernels.scatter(self.sources, self.targets, self.weights, self.source_start, self.target_start, mass, out)
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import io
 import sys
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..errors import McpollError
 from ..tables import printable
-from . import solve
+from . import solve, tail
 from .options import BAD_INPUT
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve.solve)
+app.command()(tail.tail)
 
 
 def _show_version(wanted: bool) -> None:
@@ -37,17 +37,11 @@ def _about(
     """
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        try:
-            app(arguments, prog_name="mcpoll")
-        except McpollError as error:
-            print(f"error: {printable(str(error))}", file=sys.stderr)
-            sys.exit(BAD_INPUT)
+    try:
+        app(arguments, prog_name="mcpoll")
+    except McpollError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

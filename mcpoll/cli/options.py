@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import json
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .. import solving
+from ..errors import AccuracyWarning, ModelError
+from ..extras import require
 from ..model import load
 from ..solution import Solution
+from ..tables import printable
 
 FELL_SHORT = 1
 BAD_INPUT = 2
@@ -24,6 +30,35 @@ MemoryLimit = Annotated[
     float | None, typer.Option(help="Bytes, such as 2e9. Default: half of the machine's, at most 8e9.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+PlotFile = Annotated[Path | None, typer.Option(help="Save a picture here, such as out.png or out.pdf.")]
+
+
+@contextmanager
+def judged() -> Iterator[None]:
+    """End with the status `FELL_SHORT` if any result inside is less accurate than was asked for."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"warning: {printable(message)}", file=sys.stderr)
+    if any(warning.category is AccuracyWarning for warning in caught):
+        raise typer.Exit(FELL_SHORT)
+
+
+@contextmanager
+def drawing(file: Path | None) -> Iterator[Any]:
+    """Axes that are saved to ``file`` at the end, or None. A bad file name is refused before any work."""
+    if file is None:
+        yield None
+        return
+    figure = require("matplotlib.figure", extra="plot").Figure(layout="constrained")
+    if file.suffix[1:].lower() not in figure.canvas.get_supported_filetypes() or not file.parent.is_dir():
+        raise ModelError("needs an existing folder and an ending such as .png, .svg or .pdf", file=str(file))
+    yield figure.subplots()
+    try:
+        figure.savefig(file, dpi=120)
+    except OSError as error:
+        raise ModelError(f"cannot be written: {error.strerror}", file=str(file)) from None
 
 
 def solve_file(file: Path, method: str, tol: float, time_limit: float, memory_limit: float | None) -> Solution:

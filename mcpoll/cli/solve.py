@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import typer
-
 from ..solving import DEFAULT_SECONDS, DEFAULT_TOL
-from .options import FELL_SHORT, AsJson, MemoryLimit, Method, ModelFile, TimeLimit, Tol, show, solve_file
+from .options import AsJson, MemoryLimit, Method, ModelFile, TimeLimit, Tol, judged, show, solve_file
 
 
 def solve(
@@ -17,7 +15,5 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Solve a model and print its means."""
-    solution = solve_file(file, method, tol, time_limit, memory_limit)
-    show(solution, as_json)
-    if not solution.converged:
-        raise typer.Exit(FELL_SHORT)
+    with judged():
+        show(solve_file(file, method, tol, time_limit, memory_limit), as_json)

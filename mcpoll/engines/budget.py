@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 class OutOfTime(Exception):
@@ -28,6 +28,10 @@ class Budget:
     report: Callable[[str], None] = silent
     known_stable: bool = True
     started: float = field(default_factory=time.perf_counter)
+
+    def renewed(self) -> Budget:
+        """The same limits, with the clock starting now."""
+        return replace(self, started=time.perf_counter())
 
     @property
     def elapsed(self) -> float:

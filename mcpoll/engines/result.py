@@ -2,15 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Numbers
 from ..errors import UnsupportedError
 
 EPOCHS = ("time", "poll", "visit_end", "departure")
+
+
+Atoms = Callable[[float], tuple[Floats, Floats]]
+"""Takes a time to the places, in order, and the probabilities of the atoms up to it."""
+
+
+def no_atoms(horizon: float) -> tuple[Floats, Floats]:
+    return np.zeros(0), np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A distribution known by its Laplace-Stieltjes transform.
+
+    ``lst(s, noise)`` takes a complex vector with Re s >= 0, and may be off by ``noise``. ``error`` bounds
+    what the solution itself adds to any probability. ``scale`` is a typical positive value.
+    ``atoms`` may leave out the one at 0. A ``discrete`` distribution lies on the whole numbers;
+    a ``smooth`` one has no kinks. If the solution was ``truncated``, high moments suffer most.
+    """
+
+    lst: Callable[[Numbers, float], Numbers]
+    scale: float
+    error: float
+    mean: float | None = None
+    atoms: Atoms = no_atoms
+    discrete: bool = False
+    smooth: bool = False
+    truncated: bool = False
 
 
 class Details:
@@ -29,6 +58,10 @@ class Details:
         """P(n = 0), P(n = 1), ... for one queue at its own epochs."""
         states, probs = self.joint(at, None if at == "time" else queue)
         return np.bincount(states[:, queue], probs).astype(float)
+
+    def transform(self, quantity: str, queue: int) -> Transform:
+        """One of wait, batch_wait, cycle, busy_cycle, visit, intervisit, served and workload (of all queues)."""
+        self.refuse(f"the distribution of the {quantity.replace('_', ' ')}")
 
     def chain(self) -> Any:
         """The Markov chain that was solved."""

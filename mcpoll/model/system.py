@@ -18,6 +18,7 @@ from .positions import Positions
 from .queue import MOST_QUEUES, Queue
 from .routing import Routing, Table
 from .spec import Spec, show, squeeze, suggestion
+from .time_law import GammaLaw, PhaseLaw
 
 
 class Model(Spec):
@@ -160,6 +161,13 @@ class Model(Spec):
     def _rests(self) -> bool:
         """Whether the server waits in an empty system."""
         return self.idle == "stay" or self._positions.mean_switchover == 0
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether no constant time can put a kink into a distribution."""
+        times = (*self._positions.times, *(queue.service for queue in self.queues))
+        untimed = all(np.isinf(rule.timer) for rule in self._rules)
+        return untimed and all(time.mean == 0 or isinstance(time, GammaLaw | PhaseLaw) for time in times)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

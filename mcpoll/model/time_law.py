@@ -26,8 +26,12 @@ class TimeLaw(Spec):
         """E[exp(-s T)], for real or complex ``s``."""
 
     @abstractmethod
+    def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
+        """Entry [j, c]: E[exp(-s[c] T); j Poisson events during T], for j < terms."""
+
     def _poisson_counts(self, rate: float, terms: int) -> Floats:
         """The probabilities a_j of j = 0 .. terms - 1 Poisson events during T."""
+        return np.maximum(self._discounted_counts(rate, terms, np.zeros(1))[:, 0], 0)
 
     def _phases(self) -> tuple[Floats, Floats] | None:
         """(alpha, generator) if T is phase-type."""
@@ -67,10 +71,13 @@ class _Summed(TimeLaw):
         sums = [np.exp(-np.outer(block, values)) @ weights for block in blocks]
         return np.concatenate(sums).reshape(points.shape)
 
-    def _poisson_counts(self, rate: float, terms: int) -> Floats:
-        values, weights = self._nodes(rate, (2 * terms + 50) / rate)
+    def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
+        damping = float(s.real.min())
+        horizon = min((2 * terms + 50) / rate, 40 / damping if damping > 0 else np.inf)
+        values, weights = self._nodes(rate + float(np.abs(s).max()), horizon)
+        discounted = weights[:, None] * np.exp(-np.outer(values, s))
         blocks = np.array_split(np.arange(terms), 1 + terms * len(values) // 2**21)
-        return np.concatenate([poisson_pmf(block[:, None], rate * values) @ weights for block in blocks])
+        return np.concatenate([poisson_pmf(block[:, None], rate * values) @ discounted for block in blocks])
 
 
 class AtomicLaw(_Summed):
@@ -112,15 +119,15 @@ class PhaseLaw(TimeLaw):
         shifted = np.asarray(s)[..., None, None] * np.eye(len(alpha)) - generator
         return np.linalg.solve(shifted, -generator.sum(axis=1)) @ alpha
 
-    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+    def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         alpha, generator = self._phases()
-        dwell = np.linalg.inv(rate * np.eye(len(alpha)) - generator)
-        exits = dwell @ -generator.sum(axis=1)
-        counts = np.empty(terms)
+        dwell = np.linalg.inv((rate + s)[:, None, None] * np.eye(len(alpha)) - generator)
+        ending = dwell @ -generator.sum(axis=1, keepdims=True)
+        counts = np.empty((terms, len(s)), dwell.dtype)
         for j in range(terms):
-            counts[j] = alpha @ exits
-            alpha = rate * alpha @ dwell
-        return np.maximum(counts, 0)
+            counts[j] = ending[:, :, 0] @ alpha
+            ending = rate * dwell @ ending
+        return counts
 
 
 class GammaLaw(TimeLaw):
@@ -137,11 +144,11 @@ class GammaLaw(TimeLaw):
         shape, scale = self._shape_and_scale()
         return np.exp(-shape * special.log1p(scale * np.asarray(s)))
 
-    def _poisson_counts(self, rate: float, terms: int) -> Floats:
+    def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         shape, scale = self._shape_and_scale()
-        odds, j = rate * scale, np.arange(1, terms)
-        steps = np.log((shape + j - 1) / j * (odds / (1 + odds)))
-        return np.exp(np.concatenate([[0], np.cumsum(steps)]) - shape * np.log1p(odds))
+        j = np.arange(terms)
+        ways = np.concatenate([[0], np.cumsum(np.log((shape + j[:-1]) / j[1:] * (rate * scale)))])
+        return np.exp(ways[:, None] - np.outer(shape + j, special.log1p(scale * (rate + s))))
 
     def _phases(self) -> tuple[Floats, Floats] | None:
         shape, scale = self._shape_and_scale()

@@ -61,13 +61,15 @@ class Traffic:
         probs = self.probs[sizes > 0]
         return Traffic(self.rate * probs.sum(), sizes[sizes > 0, None], probs / probs.sum(), self.slotted)
 
-    def epochs_during(self, time: TimeLaw, terms: int) -> Floats:
-        """a_j: the probabilities of j = 0 .. terms - 1 epochs during ``time``."""
+    def epochs_during(self, time: TimeLaw, terms: int, s: Numbers | None = None) -> Numbers:
+        """a_j: the probabilities of j < terms epochs during ``time``; with ``s``, a column discounted at each."""
         if not self.slotted:
-            return time._poisson_counts(self.rate, terms)
+            return time._poisson_counts(self.rate, terms) if s is None else time._discounted_counts(self.rate, terms, s)
         atoms = time._atoms()
         assert atoms is not None
-        return binomial_pmf(np.arange(terms)[:, None], atoms[0], self.rate) @ atoms[1]
+        slots, probs = atoms
+        weights = probs if s is None else probs[:, None] * np.exp(-np.outer(slots, s))
+        return binomial_pmf(np.arange(terms)[:, None], slots, self.rate) @ weights
 
     def customers_during(self, time: TimeLaw, terms: int) -> Floats:
         """The probabilities of 0 .. terms - 1 customers during ``time``, for the stream of one queue."""
@@ -77,9 +79,14 @@ class Traffic:
             counts[0] += weight
         return counts
 
-    def exponent(self, z: Numbers) -> Numbers:
-        """u such that exp(-u t) is the generating function of the number of epochs in a time t."""
-        return -np.log(1 - self.rate * (1 - z)) if self.slotted else self.rate * (1 - z)
+    def divisor(self, x: Numbers, y: Numbers, s: complex) -> Numbers:
+        """The integral of f(T - u) g(u) over u < T is (f(T) - g(T)) over this.
+
+        f(t) is E[x^(epochs in t)] and g(t) is exp(-s t) E[y^(epochs in t)].
+        """
+        if self.slotted:
+            return 1 - self.rate * (1 - x) - np.exp(-s) * (1 - self.rate * (1 - y))
+        return s + self.rate * (x - y)
 
 
 def _per_epoch(streams: list[tuple[Ints, Floats]], model: Model) -> tuple[Ints, Floats]:

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Numbers
 from ..errors import ModelError
+from ..model import Model
 from ..model.spec import show
-from .distribution import Distribution, Values
-
-_TAIL_MARGIN = 10
+from . import plots
+from .distribution import TAIL_MARGIN, Distribution, Values
 
 
 class CountDistribution(Distribution):
     """``probs[n]`` is P(X = n), each right to within ``error``. No count exceeds ``largest``."""
 
+    discrete = True
+
     def __init__(self, name: str, probs: Floats, error: float, largest: float = np.inf) -> None:
-        super().__init__(name)
-        self.probs, self.error, self._largest = probs, error, largest
+        super().__init__(name, error)
+        self.probs, self._largest = probs, largest
         self._beyond = np.minimum(np.append(np.cumsum(probs[:0:-1])[::-1], 0), 1)
 
     def pmf(self, n: ArrayLike) -> Values:
@@ -38,14 +41,15 @@ class CountDistribution(Distribution):
             self._warn("the generating function of a truncated distribution is unreliable for |z| > 1")
         return np.polynomial.polynomial.polyval(points, self.probs)
 
+    def _lst(self, s: Numbers) -> Numbers:
+        return np.polynomial.polynomial.polyval(np.exp(-s), self.probs)
+
     def _sf(self, x: Floats) -> Floats:
         return self._beyond[np.minimum(x, len(self.probs) - 1).astype(int)]
 
     def _isf(self, tail: Floats) -> Floats:
-        if len(self.probs) <= self._largest and ((tail > 0) & (tail < _TAIL_MARGIN * self.error)).any():
-            self._warn(
-                f"tails below {_TAIL_MARGIN * self.error:.1g} are beyond this accuracy; solve with a smaller tol"
-            )
+        if (doubtful := (tail > 0) & (tail < TAIL_MARGIN * self.error)).any() and len(self.probs) <= self._largest:
+            self._warn_of_tail(tail[doubtful].min(), self.error)
         counts = np.searchsorted(-self._beyond, -tail * (1 + 1e-12) - 2e-16 * (tail > 1e-4))
         return np.where(tail == 0, self._largest, counts)
 
@@ -63,8 +67,8 @@ class CountDistribution(Distribution):
 class JointDistribution:
     """The lengths of all queues: ``states[k]`` has probability ``probs[k]``."""
 
-    def __init__(self, name: str, names: tuple[str, ...], states: Ints, probs: Floats, error: float) -> None:
-        self.name, self.names, self.states, self.probs, self.error = name, names, states, probs, error
+    def __init__(self, name: str, model: Model, states: Ints, probs: Floats, error: float) -> None:
+        self.name, self._model, self.states, self.probs, self.error = name, model, states, probs, error
 
     def __repr__(self) -> str:
         return f"<joint distribution of {self.name}: {len(self.probs):,} states>"
@@ -84,13 +88,26 @@ class JointDistribution:
         wanted = np.asarray(counts, dtype=float)
         if wanted.shape[-1:] != self.states.shape[1:]:
             raise ModelError(
-                f"needs one entry for each of the {len(self.names)} queues, got {show(counts)}", ("counts",)
+                f"needs one entry for each of the {self.states.shape[1]} queues, got {show(counts)}", ("counts",)
             )
         valid = (wanted >= 0) & (wanted < 2**31) & (wanted == np.floor(wanted))
-        keys = self._keys(np.where(valid, wanted, -1).astype(np.int32).reshape(-1, len(self.names)))
+        keys = self._keys(np.where(valid, wanted, -1).astype(np.int32).reshape(-1, self.states.shape[1]))
         known, probs = self._sorted
         place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
         return np.where(known[place] == keys, probs[place], 0).reshape(wanted.shape[:-1])[()]
+
+    def plot(
+        self,
+        ax: plots.Axes | None = None,
+        queues: tuple[int | str, int | str] = (0, 1),
+        lowest: float = 1e-8,
+        **style: Any,
+    ) -> plots.Axes:
+        """Draw the joint law of two ``queues`` as a heat map, down to the probability ``lowest``. Returns the axes."""
+        pair = [self._model.index(queue) for queue in queues]
+        table = np.zeros(self.states[:, pair].max(axis=0) + 1)
+        np.add.at(table, tuple(self.states[:, pair].T), self.probs)
+        return plots.heat_map(ax, self.name, [self._model._label(queue) for queue in pair], table, lowest, **style)
 
     def mean(self) -> Floats:
         return np.array([self.probs @ column for column in self.states.T])

@@ -11,19 +11,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Numbers
 from ..errors import AccuracyWarning, ModelError
 from ..model.spec import show
+from . import plots
+
+TAIL_MARGIN = 20
+"""A quantile is trusted if its tail is this many times the error of a probability."""
 
 Values = Any
 """A scalar for a scalar argument, else an array of the argument's shape."""
 
 
 class Distribution(ABC):
-    """A distribution on [0, inf). ``name`` says of what."""
+    """A distribution on [0, inf). ``name`` says of what.
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    ``error`` bounds the absolute error of every probability that it has returned so far.
+    """
+
+    discrete = False
+
+    def __init__(self, name: str, error: float) -> None:
+        self.name, self.error = name, error
 
     def __repr__(self) -> str:
         return f"<distribution of {self.name}: mean {self.mean():.6g}>"
@@ -39,6 +48,13 @@ class Distribution(ABC):
     @abstractmethod
     def _moment(self, k: int) -> float: ...
 
+    @abstractmethod
+    def _lst(self, s: Numbers) -> Numbers:
+        """For a complex vector with Re s >= 0."""
+
+    def _sf_error(self, x: Floats) -> Floats:
+        return np.full(len(x), self.error)
+
     def sf(self, x: ArrayLike) -> Values:
         """P(X > x)."""
         points = np.asarray(x, dtype=float)
@@ -46,6 +62,11 @@ class Distribution(ABC):
         inside = np.isfinite(points) & (points >= 0)
         result[inside] = self._sf(points[inside])
         return result[()]
+
+    def sf_error(self, x: ArrayLike) -> Values:
+        """A bound on the absolute error of `sf` and `cdf` at ``x``."""
+        points = np.asarray(x, dtype=float)
+        return self._sf_error(np.nan_to_num(points, posinf=0).clip(0).ravel()).reshape(points.shape)[()]
 
     def cdf(self, x: ArrayLike) -> Values:
         """P(X <= x)."""
@@ -71,6 +92,23 @@ class Distribution(ABC):
             raise ModelError(f"the order of a moment must be a whole number of at least 0, got {k!r}", ("k",))
         return self._moment(operator.index(k)) if k else 1.0
 
+    def lst(self, s: ArrayLike) -> Values:
+        """E[exp(-s X)], for real or complex ``s`` with a real part of at least 0."""
+        points = np.asarray(s)
+        if not (np.isfinite(points) & (points.real >= 0)).all():
+            raise ModelError(f"must be finite, with a real part of at least 0, got {show(s)}", ("s",))
+        values = np.ones(points.shape, complex)
+        if (points != 0).any():
+            values[points != 0] = self._lst(points[points != 0].astype(complex))
+        return (values if np.iscomplexobj(points) else values.real)[()]
+
+    def plot(self, ax: plots.Axes | None = None, lowest: float = 1e-5, **style: Any) -> plots.Axes:
+        """Draw the tail on a log scale, down to ``lowest`` or as far as it is known. Returns the axes."""
+        lowest = min(max(lowest, 2 * TAIL_MARGIN * float(self.sf_error(0))), 0.1)
+        end = 1.02 * float(self.isf(lowest)) or 1.0
+        points = np.arange(math.ceil(end) + 1.0) if self.discrete else np.linspace(0, end, 400)
+        return plots.tail(ax, self.name, points, self.sf(points), lowest, self.discrete, **style)
+
     def mean(self) -> float:
         return self.moment(1)
 
@@ -82,6 +120,11 @@ class Distribution(ABC):
 
     def median(self) -> float:
         return float(self.ppf(0.5))
+
+    def _warn_of_tail(self, tail: float, error: float) -> None:
+        self._warn(
+            f"a tail of {tail:.1g} is too small for probabilities that are right to {error:.1g}; a smaller tol may help"
+        )
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"{self.name}: {message}", AccuracyWarning, stacklevel=4)

@@ -8,18 +8,24 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ..arrays import Floats
 from ..engines.result import EPOCHS, Result
 from ..errors import ModelError
 from ..extras import require
 from ..model import Model
 from ..model.spec import show, suggestion
 from ..tables import Tabular, TextTable
+from .assembly import distribution, plus
 from .counts import CountDistribution, JointDistribution
+from .distribution import Distribution
+from .times import TimeDistribution
 
 if TYPE_CHECKING:
     from ..engines.chain.export import Chain
 
 T = TypeVar("T")
+TimeLike = TimeDistribution | CountDistribution
+"""In slotted time a time is a count of slots."""
 
 ARRAYS = ("mean_wait", "mean_sojourn", "mean_length", "throughput", "loss", "p_empty_at_poll", "error")
 
@@ -33,8 +39,8 @@ class Solution(Tabular):
     Distributions are computed when first asked for.
     """
 
-    def __init__(self, model: Model, result: Result, tol: float) -> None:
-        self.model, self.tol = model, tol
+    def __init__(self, model: Model, result: Result, tol: float, seconds: float) -> None:
+        self.model, self.tol, self._seconds = model, tol, seconds
         self.method: str = result.details.method
         self.mean_wait, self.loss, self.error = result.mean_wait, result.loss, result.error
         self.p_empty_at_poll = result.p_empty_at_poll
@@ -73,9 +79,66 @@ class Solution(Tabular):
         def make() -> JointDistribution:
             name = "the queue lengths" + ("" if at == "time" else f" at {at}")
             name += "" if whose is None else f" of {self.model._label(whose)}"
-            return JointDistribution(name, self.model.names, *self._details.joint(at, whose), float(self.error.max()))
+            return JointDistribution(name, self.model, *self._details.joint(at, whose), float(self.error.max()))
 
         return self._cached(("joint", at, whose), make)
+
+    @property
+    def p_system_empty_at_poll(self) -> Floats:
+        """For each queue, the probability that the server finds all queues empty when it arrives there."""
+        polls = (self._details.joint("poll", queue) for queue in range(len(self.model.queues)))
+        return self._cached(("empty",), lambda: np.array([probs[~states.any(axis=1)].sum() for states, probs in polls]))
+
+    def _law(self, title: str, quantity: str, i: int | str, with_service: bool = False) -> Any:
+        queue = self.model.index(i)
+
+        def make() -> Distribution:
+            name = title if quantity == "workload" else f"{title} at {self.model._label(queue)}"
+            transform = self._cached(("transform", quantity, queue), lambda: self._details.transform(quantity, queue))
+            if with_service:
+                transform = plus(transform, self.model.queues[queue].service)
+            return distribution(name, transform, self._seconds)
+
+        return self._cached((title, queue), make)
+
+    def wait(self, i: int | str) -> TimeLike:
+        """The time from the arrival of an admitted customer at queue ``i`` to the start of its service."""
+        return self._law("the wait", "wait", i)
+
+    def sojourn(self, i: int | str) -> TimeLike:
+        """The wait plus the service."""
+        return self._law("the sojourn", "wait", i, with_service=True)
+
+    def batch_sojourn(self, i: int | str) -> TimeLike:
+        """The time until all customers that one epoch has brought to queue ``i`` are served."""
+        return self._law("the sojourn of a batch", "batch_wait", i, with_service=True)
+
+    def cycle(self, i: int | str, given_service: bool = False) -> TimeLike:
+        """The time from one poll of queue ``i`` to the next; if ``given_service``, given that it serves there."""
+        return (
+            self._law("a cycle with a service", "busy_cycle", i)
+            if given_service
+            else self._law("the cycle", "cycle", i)
+        )
+
+    def visit(self, i: int | str) -> TimeLike:
+        """The time from a poll of queue ``i`` until the server is done there."""
+        return self._law("the visit", "visit", i)
+
+    def intervisit(self, i: int | str) -> TimeLike:
+        """The time from the end of a visit to queue ``i`` to its next poll."""
+        return self._law("the intervisit time", "intervisit", i)
+
+    def served_per_visit(self, i: int | str) -> CountDistribution:
+        """The number of customers served in a visit to queue ``i``."""
+        return self._law("the number served in a visit", "served", i)
+
+    def workload(self) -> TimeLike:
+        """The service time that all customers present still need."""
+        return self._law("the workload", "workload", 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cache": {}}
 
     def chain(self) -> Chain:
         """The truncated Markov chain that was solved: its states, operator and matrix."""

@@ -23,6 +23,9 @@ class Duration(Protocol):
     def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
         """The mean time spent in each state."""
 
+    def snapshots(self, arrivals: Triangular, mass: Floats) -> list[Floats]:
+        """The mass on the way, split by what decides how the duration goes on."""
+
 
 def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration:
     """The cheapest exact operator for ``time``."""
@@ -37,12 +40,11 @@ Share = tuple[float, Numbers]
 
 
 def _summed(shares: list[Share]) -> Share:
-    (factor, total), *others = shares
-    if others:
-        total = factor * total
-        for weight, mass in others:
-            total += mass if weight == 1 else weight * mass
-    return 1.0 if others else factor, total
+    (factor, total), *others = sorted(shares, key=lambda share: share[0] == 1)
+    for weight, mass in others:
+        total = (total if factor == 1 else factor * total) + (mass if weight == 1 else weight * mass)
+        factor = 1.0
+    return factor, total
 
 
 class Phases:
@@ -63,17 +65,18 @@ class Phases:
             if self.passes > _MOST_TERMS:
                 raise UnsupportedError("this phase-type time returns to its phases too often; use method='simulation'")
 
-    def outflows(self, arrivals: Triangular, entering: list[Share]) -> list[Numbers]:
-        """The mass at the end of each phase, given the mass that enters each from outside."""
+    def outflows(self, arrivals: Triangular, entering: list[Share], s: Numbers | float = 0.0) -> list[Numbers]:
+        """The mass at the end of each phase, given the mass that enters each from outside, discounted at ``s``."""
         flows: dict[int, Numbers] = {}
         for phase, end in self.passes * list(enumerate(self.ends)):
             shares = [entering[phase], *((self.jumps[k][phase], flow) for k, flow in flows.items())]
             factor, mass = _summed([share for share in shares if share[0]] or shares[:1])
-            flows[phase] = arrivals.resolve(mass, self.rate, end, factor * end)
+            flows[phase] = arrivals.resolve(mass, self.rate, end + s, factor * end)
         return list(flows.values())
 
-    def time_spent(self, flows: list[Floats]) -> Floats:
-        return np.asarray(sum(flow / end for flow, end in zip(flows, self.ends, strict=True)))
+    def times(self, flows: list[Floats]) -> list[Floats]:
+        """The time spent in each phase."""
+        return [flow / end for flow, end in zip(flows, self.ends, strict=True)]
 
     def finish(self, flows: list[Numbers]) -> Numbers:
         factor, mass = _summed([share for share in zip(self.exits, flows, strict=True) if share[0]])
@@ -83,7 +86,10 @@ class Phases:
         return self.finish(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
 
     def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
-        return self.time_spent(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
+        return np.asarray(sum(self.snapshots(arrivals, mass)))
+
+    def snapshots(self, arrivals: Triangular, mass: Floats) -> list[Floats]:
+        return self.times(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
 
 
 class Series:
@@ -122,3 +128,26 @@ class Series:
 
     def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
         return arrivals.polynomial(mass, self.dwell_weights)
+
+    def snapshots(self, arrivals: Triangular, mass: Floats) -> list[Floats]:
+        """The mass after 0, 1, 2, ... epochs."""
+        powers = [mass]
+        while len(powers) < len(self.weights):
+            powers.append(arrivals.polynomial(powers[-1], np.array([0.0, 1.0])))
+        return powers
+
+
+class Rest:
+    """The wait for an arrival in an empty system."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.traffic = traffic
+
+    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
+        return mass
+
+    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
+        return mass / self.traffic.rate
+
+    def snapshots(self, arrivals: Triangular, mass: Floats) -> list[Floats]:
+        return [self.dwell(arrivals, mass)]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...arrays import Floats, Ints
 from ...model import Model
 from ..budget import Budget, silent
-from ..result import Details, Result
+from ..result import Details, Result, Transform
 from .export import Chain
 from .measure import at_epochs
 from .search import Attempt, Search
@@ -27,6 +27,11 @@ class ChainDetails(Details):
 
     def joint(self, at: str, queue: int | None) -> tuple[Ints, Floats]:
         return self.attempt.stationary.network.base.lattice.states(), self._probs(at, queue)
+
+    def transform(self, quantity: str, queue: int) -> Transform:
+        from .transforms import transform
+
+        return transform(self.attempt, self.budget, quantity, queue)
 
     def chain(self) -> Chain:
         stationary = self.attempt.stationary

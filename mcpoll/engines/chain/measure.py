@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -93,6 +94,19 @@ class Measures:
         sojourn = (self.mean_wait + self.network.model._service_moments(1)).max()
         relative = np.divide(held, self.mean_waiting, out=np.zeros(base.queues), where=self.mean_waiting > 0)
         return np.maximum(relative, lost) * base.traffic.rate / self.duration * sojourn
+
+
+def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], bool]) -> dict[Key, Floats]:
+    """The mass that enters each ``wanted`` node in the sweep from ``vector``."""
+    masses = {}
+
+    def note(key: Key, node: Node, mass: Numbers) -> Numbers:
+        if wanted(key, node):
+            masses[key] = mass.copy()
+        return pass_through(key, node, mass)
+
+    transition(network, vector, note)
+    return masses
 
 
 def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:

@@ -7,29 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Numbers
+from ...arrays import Floats, Ints
 from ...model import Model
 from ...model.time_law import TimeLaw
-from ...statespace.operators import Link, Triangular
-from .durations import Duration, duration
+from ...statespace.operators import Link
+from .durations import Duration, Rest, duration
 from .nodes import Key, Node, Step
 from .planning import plan_visit
 from .space import Space
 
 _EMPTY = np.zeros(1, np.int32)  # the row of the empty system
-
-
-class Rest:
-    """The wait for an arrival in an empty system."""
-
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
-
-    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
-        return mass
-
-    def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
-        return mass / self.rate
 
 
 class Network:
@@ -68,7 +55,8 @@ class Network:
 
     @property
     def rests(self) -> bool:
-        return self.model._rests and not self.base.backlog.any()
+        """A system with a saturated queue or a tagged customer is never empty."""
+        return self.model._rests and all(axis.raised for axis in self.base.axes)
 
     @cached_property
     def base_rows(self) -> Ints:
@@ -154,4 +142,4 @@ class Network:
             *self.departing(position, origin, rows, traffic.probs * (~own & (rows >= 0))),
         ]
         links = [(to, link) for to, link in links if not link.is_empty]
-        return Node(base, links, Rest(traffic.rate), stop=1, to_base=Link.between(_EMPTY, _EMPTY))
+        return Node(base, links, Rest(traffic), stop=1, to_base=Link.between(_EMPTY, _EMPTY))

@@ -29,9 +29,12 @@ def plan_visit(
     rule, time = model._rules[queue], model.queues[queue].service
     if rule.gate is not None and not rule.net:
         return GatedVisit(base, queue, rule, duration(time))
+    if rule.net:
+        deepest = _deepest_quota(rule, time, base, queue, precision)
+        return DescentVisit(base, queue, rule, duration(time), lap(model, queue), deepest)
     rule = _without_idle_limit(rule, time, base, queue)
     if math.isinf(rule.timer) and (rule.limit <= MOST_READINGS or math.isinf(rule.limit)):
-        return (DescentVisit if rule.net else StepwiseVisit)(base, queue, rule, duration(time), lap(model, queue))
+        return StepwiseVisit(base, queue, rule, duration(time), lap(model, queue))
     if math.isfinite(rule.timer) and time._phases() is not None:
         return PhaseTimerVisit(base, queue, rule, time, precision)
     if math.isfinite(rule.timer) and (atoms := time._atoms()) is not None and (stages := readings(*atoms, rule.timer)):
@@ -59,8 +62,28 @@ def lap(model: Model, queue: int) -> int:
     spare = max(1 - model.load, 0.02)
     arrivals = model.arrival_rates[queue] * positions.mean_switchover / positions.visit_share()[queue] / spare
     busy_period = 1 / max(1 - model.loads[queue], 0.05)
-    typical = busy_period if rule.limit == 1 else max(arrivals, min(model.loads[queue], 1) / spare) + busy_period
+    if rule.net:  # its services cost far more than the rest of a sweep, so none should run nearly empty
+        return math.ceil(busy_period + (arrivals if math.isinf(rule.limit) else 0))
+    typical = max(arrivals, min(model.loads[queue], 1) / spare) + busy_period
     return math.ceil(3 * min(typical, 1 / max(1 - rule.stay, 0.02)))
+
+
+def _deepest_quota(rule: Rule, time: TimeLaw, base: Space, queue: int, precision: float) -> int:
+    """The quota that a visit is less likely than ``precision`` to exceed.
+
+    The quota moves like an M/G/1 queue, whose mean visits to each level follow from level crossing.
+    """
+    top = int(base.length(queue).max())
+    if rule.limit > 1 or top < _FEW_SERVICES / 3:
+        return top
+    counts = base.traffic.at_queue(queue).customers_during(time, top + 1)
+    beyond = np.cumsum(counts[::-1])[::-1][1:] + max(1 - counts.sum() - 1e-15, 0)
+    visits = np.zeros(top + 1)
+    for level in range(1, top):
+        visits[level] = (beyond[level - 1] + visits[1:level] @ beyond[level - 1 : 0 : -1]) / max(counts[0], 1e-9)
+        if visits[level] < precision or visits[level] > 1 / precision:
+            return level + 1 if visits[level] < precision else top
+    return top
 
 
 def _without_idle_limit(rule: Rule, time: TimeLaw, base: Space, queue: int) -> Rule:

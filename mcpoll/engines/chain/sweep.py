@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from ...statespace.operators import Link
 from .network import Network
 from .nodes import Key, Node
 
-Passage = Callable[[Key, Node, Numbers], Numbers]
-"""Takes the mass that enters a node to the mass that leaves it, and may take notes on the way."""
+Passage = Callable[[Key, Node, Numbers], Numbers | None]
+"""Takes the mass that enters a node to the mass that leaves it, if any, and may take notes on the way."""
+
+Delivery = tuple[Key, Link, Numbers]
+"""A mass, and the link that takes it to a node."""
 
 _IDENTITY = Link.identity()
 
@@ -47,29 +50,39 @@ class Inbox:
         return link.apply(self.mass, self.size)
 
 
-def sweep(network: Network, masses: dict[Key, Numbers], passage: Passage = pass_through) -> dict[Key, Numbers]:
-    """Take ``masses`` through the nodes in order; return what was sent backwards."""
-    pending = {key: Inbox(len(mass), _IDENTITY, mass) for key, mass in masses.items()}
+def sweep(network: Network, deliveries: Iterable[Delivery], passage: Passage = pass_through) -> dict[Key, Numbers]:
+    """Take the mass through the nodes in order; return what was sent backwards."""
+    pending: dict[Key, Inbox] = {}
     returned: dict[Key, Inbox] = {}
-    order = sorted(pending)
+    order: list[Key] = []
+
+    def deliver(boxes: dict[Key, Inbox], key: Key, link: Link, mass: Numbers) -> None:
+        if key in boxes:
+            boxes[key].add(link, mass)
+        else:
+            boxes[key] = Inbox(network.node(key).size, link, mass)
+            if boxes is pending:
+                heapq.heappush(order, key)
+
+    for delivery in deliveries:
+        deliver(pending, *delivery)
     while order:
         key = heapq.heappop(order)
-        node, mass = network.node(key), pending.pop(key).open()
-        mass = passage(key, node, mass)
-        for target, link in node.links:
-            boxes = pending if target > key else returned
-            if target in boxes:
-                boxes[target].add(link, mass)
-            else:
-                boxes[target] = Inbox(network.node(target).size, link, mass)
-                if boxes is pending:
-                    heapq.heappush(order, target)
+        node = network.node(key)
+        mass = passage(key, node, pending.pop(key).open())
+        if mass is not None:
+            for target, link in node.links:
+                deliver(pending if target > key else returned, target, link, mass)
     return {key: inbox.open() for key, inbox in returned.items()}
+
+
+def directly(masses: dict[Key, Numbers]) -> list[Delivery]:
+    return [(key, _IDENTITY, mass) for key, mass in masses.items()]
 
 
 def transition(network: Network, vector: Floats, passage: Passage = pass_through) -> Floats:
     """vector P: one sweep of the chain's own vector."""
-    returned = sweep(network, {key: vector[span] for key, span in network.carried.items()}, passage)
+    returned = sweep(network, directly({key: vector[span] for key, span in network.carried.items()}), passage)
     parts = [returned.get(key, None) for key in network.carried]
     sizes = (span.stop - span.start for span in network.carried.values())
     return np.concatenate([np.zeros(size) if part is None else part for part, size in zip(parts, sizes, strict=True)])

@@ -88,37 +88,53 @@ class TimedServices:
         self.rate = space.traffic.rate + max(phases.ends)
         self.exit_rates = np.multiply(phases.exits, phases.ends)
         same, within = sparse.identity(self.size), sparse.identity(len(phases.ends))
-        generator = (
-            sparse.kron(within, space.traffic.rate * (space.arrivals.tocsr() - same))
-            + sparse.kron(phases.generator, same)
-            + sparse.kron(np.outer(self.exit_rates, phases.alpha), onward.tocsr(self.size))
-        )
-        self.tick = sparse.csr_matrix((sparse.identity(generator.shape[0]) + generator / self.rate).T)
+        moving = sparse.kron(within, space.traffic.rate * (space.arrivals.tocsr() - same))
+        moving += sparse.kron(phases.generator, same)
+        restarting = sparse.kron(np.outer(self.exit_rates, phases.alpha), onward.tocsr(self.size))
+        self._restart = sparse.csr_matrix(restarting.T / self.rate)
+        self._tick = sparse.csr_matrix(sparse.identity(moving.shape[0]) + moving.T / self.rate + self._restart)
         ticks = Traffic(self.rate, np.ones((1, 1), int), np.ones(1), slotted=False)
         self.series = Series(Deterministic(mean=limit), ticks, precision, math.inf)
 
-    def ticks(self, mass: Numbers) -> Iterator[Numbers]:
-        """The mass by phase and state after 0, 1, 2, ... ticks."""
+    def step(self, state: Numbers, mark: Numbers | None = None) -> Numbers:
+        """One tick. ``mark`` has a factor for each column, applied whenever another service starts."""
+        return self._tick @ state if mark is None else self._tick @ state + (mark - 1) * (self._restart @ state)
+
+    def _states(self, mass: Numbers, mark: Numbers | None = None) -> Iterator[Numbers]:
+        """The mass by phase and lengths after 0, 1, 2, ... ticks."""
         state = np.concatenate([share * mass for share in self.phases.alpha])
         for _ in self.series.weights:
             yield state
-            state = self.tick @ state
+            state = self.step(state, mark)
 
     def by_phase(self, state: Numbers) -> Numbers:
         return state.reshape(len(self.exit_rates), self.size, *state.shape[1:])
 
-    def _evolve(self, arrivals: Triangular, mass: Floats) -> tuple[Floats, list[Floats]]:
-        """The time in each phase and state before the limit, and the flows through the phases after it."""
-        time, expired = np.zeros((2, self.tick.shape[0]))
-        for state, dwell, end in zip(self.ticks(mass), self.series.dwell_weights, self.series.weights, strict=True):
-            time += dwell * state
-            expired += end * state
-        return self.by_phase(time), self.phases.outflows(arrivals, [(1.0, part) for part in self.by_phase(expired)])
+    def evolve(
+        self, mass: Numbers, dwell: Numbers, end: Numbers, mark: Numbers | None = None
+    ) -> tuple[Numbers, Numbers]:
+        """The time spent in each state before the limit, and the mass at it, given each tick's weights."""
+        time, expired = np.zeros((2, self._tick.shape[0], *mass.shape[1:]), mass.dtype)
+        for state, stays, ends in zip(self._states(mass, mark), dwell, end, strict=True):
+            time += stays * state
+            expired += ends * state
+        return time, expired
 
-    def advance(self, arrivals: Triangular, mass: Numbers) -> Numbers:
-        time, flows = self._evolve(arrivals, mass)
-        return np.concatenate([self.exit_rates @ time, self.phases.finish(flows)])
+    def _run(self, arrivals: Triangular, mass: Numbers, mark: Numbers | None = None) -> tuple[Numbers, list[Numbers]]:
+        """The time in each phase before the limit, and the flows through the phases after it."""
+        time, expired = self.evolve(mass, self.series.dwell_weights, self.series.weights, mark)
+        entering = [(1.0, part) for part in self.by_phase(expired)]
+        return self.by_phase(time), self.phases.outflows(arrivals, entering, 0.0 if mark is None else 0 * mark)
+
+    def advance(self, arrivals: Triangular, mass: Numbers, mark: Numbers | None = None) -> Numbers:
+        time, flows = self._run(arrivals, mass, mark)
+        return np.concatenate([np.tensordot(self.exit_rates, time, 1), self.phases.finish(flows)])
 
     def dwell(self, arrivals: Triangular, mass: Floats) -> Floats:
-        time, flows = self._evolve(arrivals, mass)
-        return np.concatenate([time.sum(axis=0), self.phases.time_spent(flows)])
+        time, flows = self._run(arrivals, mass)
+        return np.concatenate([time.sum(axis=0), np.sum(self.phases.times(flows), axis=0)])
+
+    def snapshots(self, arrivals: Triangular, mass: Floats) -> list[Floats]:
+        """Each phase after each tick, and then the time in each phase after the limit."""
+        during = [part for state in self._states(mass) for part in self.by_phase(state)]
+        return during + self.phases.times(self._run(arrivals, mass)[1])

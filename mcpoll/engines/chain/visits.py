@@ -39,6 +39,8 @@ class Visit(ABC):
 
     def __init__(self, base: Space, queue: int, rule: Rule, service: Duration) -> None:
         self.base, self.queue, self.rule, self.service = base, queue, rule, service
+        self.space = base
+        """The space on which the services run."""
 
     @abstractmethod
     def entries(self, position: int) -> Links:
@@ -70,10 +72,6 @@ class StepwiseVisit(Visit):
     @property
     def limit(self) -> float:
         return self.rule.limit
-
-    @property
-    def space(self) -> Space:
-        return self.base
 
     @cached_property
     def _entries(self) -> tuple[Link, Link]:
@@ -126,20 +124,20 @@ class StepwiseVisit(Visit):
 
 
 class DescentVisit(StepwiseVisit):
-    """The server works the queue down by a quota, which is an extra axis: it is exhaustive on that axis."""
+    """The server works the queue down by a quota, which is an extra axis: it is exhaustive on that axis.
+
+    The quota is not followed beyond ``deepest``.
+    """
+
+    def __init__(self, base: Space, queue: int, rule: Rule, service: Duration, lap: int, deepest: int) -> None:
+        super().__init__(base, queue, rule, service, lap)
+        # A quota beyond the customers that departures can remove here changes nothing.
+        self._counts = np.minimum(base.lattice.columns[queue] + int(base.backlog[queue]), deepest) + 1
+        self.space = base.with_axis(Axis(queue, counted=False), self._counts)
 
     @property
     def limit(self) -> float:
         return math.inf
-
-    @cached_property
-    def _counts(self) -> Ints:
-        """A quota beyond the customers that departures can remove here changes nothing."""
-        return self.base.lattice.columns[self.queue] + int(self.base.backlog[self.queue]) + 1
-
-    @cached_property
-    def space(self) -> Space:
-        return self.base.with_axis(Axis(self.queue, counted=False), self._counts)
 
     @cached_property
     def _base_rows(self) -> Ints:

@@ -1,0 +1,51 @@
+"""Quantiles and tails."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import mcpoll as mp
+from tests.reference import rows
+
+from .harness import Row, case, timed
+
+
+@case
+def quantiles(quick: bool) -> Iterator[Row]:
+    """The solve and one 99th percentile, beside the solve and a curve of 200 points up to it."""
+    problems = {"two queues, load 0.7": (0.7, ["exhaustive", "1-limited"])}
+    if not quick:
+        problems["three queues, load 0.6"] = 0.6, ["exhaustive", "gated", "1-limited"]
+        problems["three 1-limited queues, load 0.6"] = 0.6, ["1-limited"] * 3
+    for name, (load, disciplines) in problems.items():
+        queues = [mp.Queue(load / len(disciplines), mp.Exponential(1), discipline) for discipline in disciplines]
+        model = mp.Model(queues, mp.Cyclic(0.1))
+        (quantile, error), seconds = timed(partial(_ask, model, "ppf", 0.99))
+        yield Row(name, "one quantile", seconds, error)
+        (_, error), seconds = timed(partial(_ask, model, "sf", np.linspace(0, quantile, 200)))
+        yield Row(name, "200 points", seconds, error)
+
+
+def _ask(model: mp.Model, question: str, points: object) -> tuple[float, float]:
+    wait = mp.solve(model, "chain").wait(len(model.queues) - 1)
+    return getattr(wait, question)(points), float(
+        np.max(wait.sf_error(points if question == "sf" else wait.ppf(points)))
+    )
+
+
+@case
+def reference_tails(quick: bool) -> Iterator[Row]:
+    """Every simulated P(wait > t) of the reference models, at default settings."""
+    for key, row in rows("models").items():
+        if "simulated" in row and (key == "vacation-exhaustive" or not quick):
+            gap, seconds = timed(partial(_largest_gap, row), repeats=1)
+            yield Row(key, "all tails", seconds, None, {"standard errors off": round(gap, 1)})
+
+
+def _largest_gap(row: dict) -> float:
+    solution, simulated = mp.solve(mp.Model.from_dict(row["model"])), row["simulated"]
+    found = [solution.wait(queue).sf(times) for queue, times in enumerate(simulated["t"])]
+    return float(np.abs((np.array(found) - simulated["wait_sf"]) / simulated["wait_sf_se"]).max())

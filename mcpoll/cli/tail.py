@@ -1,0 +1,104 @@
+"""`mcpoll tail`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import ModelError
+from ..model.spec import show as shown
+from ..model.spec import suggestion
+from ..solution.distribution import Distribution
+from ..solving import DEFAULT_SECONDS, DEFAULT_TOL
+from ..tables import Tabular, TextTable
+from .options import AsJson, MemoryLimit, Method, ModelFile, PlotFile, TimeLimit, Tol, drawing, judged, show, solve_file
+
+_QUANTITIES = (
+    "wait",
+    "sojourn",
+    "batch_sojourn",
+    "cycle",
+    "visit",
+    "intervisit",
+    "queue_length",
+    "served_per_visit",
+    "workload",
+)
+
+
+@dataclass(repr=False)
+class Tails(Tabular):
+    quantity: str
+    percentiles: list[float]
+    times: list[float]
+    rows: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, quantity: str, laws: Mapping[str, Distribution], percentiles: list[float], times: list[float]) -> Tails:
+        rows = [
+            {
+                "queue": name,
+                "mean": law.mean(),
+                "ppf": law.ppf([level / 100 for level in percentiles]).tolist(),
+                "sf": law.sf(times).tolist(),
+                "error": law.error,
+            }
+            for name, law in laws.items()
+        ]
+        return cls(quantity, percentiles, times, rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self)
+
+    def _table(self) -> TextTable:
+        header = [
+            "queue",
+            "mean",
+            *(f"{level:.10g}%" for level in self.percentiles),
+            *(f"P(> {t:g})" for t in self.times),
+        ]
+        rows = [
+            [row["queue"], *(f"{x:.5g}" for x in (row["mean"], *row["ppf"], *row["sf"])), f"{row['error']:.0e}"]
+            for row in self.rows
+        ]
+        return TextTable([*header, "error"], rows, [f"{self.quantity}; error bounds that of any probability"])
+
+
+def tail(
+    file: ModelFile,
+    percentile: Annotated[
+        list[float] | None, typer.Option("--percentile", "-p", help="Such as 99.9. May be repeated.")
+    ] = None,
+    beyond: Annotated[
+        list[float] | None, typer.Option("--beyond", "-t", help="Print P(X > this). May be repeated.")
+    ] = None,
+    queue: Annotated[list[str] | None, typer.Option("--queue", "-q", help="A name or number. Default: all.")] = None,
+    of: Annotated[str, typer.Option(help=f"One of {', '.join(_QUANTITIES)}.")] = "wait",
+    plot: PlotFile = None,
+    method: Method = "auto",
+    tol: Tol = DEFAULT_TOL,
+    time_limit: TimeLimit = DEFAULT_SECONDS,
+    memory_limit: MemoryLimit = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print percentiles and tail probabilities, and perhaps draw the tails."""
+    quantity, percentiles = of.replace("-", "_"), percentile or ([] if beyond else [50, 90, 99, 99.9])
+    if quantity not in _QUANTITIES:
+        raise ModelError(f"unknown quantity {shown(of)}; {suggestion(of, _QUANTITIES)}", ("--of",))
+    for level in percentiles:
+        if not 0 <= level < 100:
+            raise ModelError(f"must be at least 0 and below 100, got {level:g}", ("--percentile",))
+    with judged(), drawing(plot) as ax:
+        solution = solve_file(file, method, tol, time_limit, memory_limit)
+        model = solution.model
+        if quantity == "workload":
+            laws = {"all": solution.workload()}
+        else:
+            queues = [model.index(name) for name in queue] if queue else range(len(model.queues))
+            laws = {model.names[index]: getattr(solution, quantity)(index) for index in queues}
+        show(Tails.of(quantity, laws, percentiles, beyond or []), as_json)
+        for law in laws.values() if ax else ():
+            law.plot(ax)

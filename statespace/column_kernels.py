@@ -1,0 +1,68 @@
+"""The loops of `kernels` for many complex masses at once, one in each column.
+
+A complex array comes as its real view, with real and imaginary parts side by side, so that the
+real matrix entries multiply whole rows. The loops index directly, since taking a row as a view
+costs as much as the arithmetic on it.
+"""
+
+import numpy as np
+from numba import uint64
+
+from .kernels import Array, kernel
+
+
+@kernel
+def resolve(matrix: Array, start: int, rate: float, ends: Array, gain: float, mass: Array, out: Array) -> None:
+    """out <- gain mass (ends + rate (I - A))^-1, with a complex entry of ``ends`` for each column."""
+    starts, sources, probs, moves = matrix
+    first, width = uint64(start), uint64(mass.shape[1])
+    inverse, inverted_for, total = ends.copy(), -1.0, np.empty(width)
+    for row in range(first, uint64(len(moves))):
+        for c in range(width):
+            total[c] = gain * mass[row - first, c]
+        for entry in range(starts[row], starts[row + uint64(1)]):
+            source = uint64(sources[entry])
+            if source >= first:
+                flow = rate * probs[entry]
+                for c in range(width):
+                    total[c] += flow * out[source - first, c]
+        if moves[row] != inverted_for:
+            inverted_for = moves[row]
+            for c in range(len(ends)):
+                inverse[c] = 1 / (ends[c] + rate * inverted_for)
+        for c in range(uint64(len(ends))):
+            re, im = uint64(2) * c, uint64(2) * c + uint64(1)
+            x, y, factor = total[re], total[im], inverse[c]
+            out[row - first, re] = x * factor.real - y * factor.imag
+            out[row - first, im] = x * factor.imag + y * factor.real
+
+
+@kernel
+def horner_step(matrix: Array, start: int, weight: float, term: Array, total: Array) -> None:
+    """total <- total A + weight term, in place: backwards, since a row needs only earlier ones."""
+    starts, sources, probs, moves = matrix
+    first, width = uint64(start), uint64(total.shape[1])
+    for back in range(len(total)):
+        index = uint64(len(total) - 1 - back)
+        stay = 1.0 - moves[index + first]
+        for c in range(width):
+            total[index, c] = stay * total[index, c] + weight * term[index, c]
+        for entry in range(starts[index + first], starts[index + first + uint64(1)]):
+            source = uint64(sources[entry])
+            if source >= first:
+                prob = probs[entry]
+                for c in range(width):
+                    total[index, c] += prob * total[source - first, c]
+
+
+@kernel
+def scatter(
+    sources: Array, targets: Array, weights: Array, source_start: int, target_start: int, mass: Array, out: Array
+) -> None:
+    """As `kernels.scatter`, for whole rows."""
+    stride, width = uint64(len(weights) > 1), uint64(mass.shape[1])
+    for entry in range(uint64(len(sources))):
+        source, target = uint64(sources[entry] - source_start), uint64(targets[entry] - target_start)
+        weight = weights[entry * stride]
+        for c in range(width):
+            out[target, c] += weight * mass[source, c]
