@@ -53,6 +53,15 @@ def test_a_cycle_of_constant_times_is_all_atoms():
     assert_allclose(cycle.pdf([0.2, 1.2]), 0, atol=1e-6)
 
 
+def test_the_workload_has_atoms_while_the_server_switches():
+    """After an exhaustive visit, k customers arrive in a uniform part of the vacation."""
+    model = mp.Model([mp.Queue(0.3, mp.Discrete([1, 1.5], [0.5, 0.5]), "exhaustive")], mp.Cyclic(2))
+    workload = mp.solve(model, "chain").workload()
+    none, one, two = (1 - model.load) * stats.poisson.sf([0, 1, 2], 0.6) / 0.6
+    assert_allclose(workload.atoms(2.2), [[0, 1, 1.5, 2], [none, one / 2, one / 2, two / 4]], rtol=1e-7)
+    assert np.diff(workload.cdf([1 - 1e-7, 1]))[0] == pytest.approx(one / 2, abs=1e-6)
+
+
 def test_a_gated_visit_serves_those_found():
     solution, counts, times = solved("exhaustive-gated"), np.arange(60), np.array([0.5, 4])
     found = solution.queue_length(1, "poll").pmf(counts)

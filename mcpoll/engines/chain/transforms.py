@@ -22,7 +22,8 @@ def transform(attempt: Attempt, budget: Budget, quantity: str, queue: int) -> Tr
     known = partial(Transform, error=error, smooth=model._is_smooth, truncated=not stationary.shape.is_whole)
     if quantity == "workload":
         scale = max(float(measures.mean_length @ services), float(services.min()))
-        return known(Workload(stationary).lst, scale, discrete=model.slotted)
+        work = Workload(stationary)
+        return known(work.lst, scale, atoms=work.atoms, discrete=model.slotted)
     cycle, served = measures.duration / measures.polls[queue], measures.served[queue] / measures.polls[queue]
     if quantity == "served":
         return known(Services(stationary, budget, queue).lst, max(served, 1), mean=served, discrete=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ...arrays import Floats, Numbers
@@ -9,6 +11,9 @@ from .discounted import discounted
 from .durations import Duration
 from .measure import entering
 from .stationary import Stationary
+
+_LIGHTEST_ATOM = 1e-12
+_TICKS = 1e12
 
 
 class Workload:
@@ -27,6 +32,29 @@ class Workload:
             totals = self.serving.setdefault(node.duration, np.zeros((len(snapshots), len(self.idle))))
             for snapshot, total in zip(snapshots, totals, strict=True):
                 node.departure.add(np.append(snapshot, np.zeros(node.size)), total)  # a timer's link reads two halves
+
+    @cached_property
+    def _all_atoms(self) -> tuple[Floats, Floats]:
+        """While the server is not serving, the work is a sum of whole services, which may all be constant."""
+        services = [queue.service._atoms() for queue in self.network.model.queues]
+        counts = self.network.base.lattice.states()
+        kept = (self.idle > _LIGHTEST_ATOM) & ~counts[:, [atoms is None for atoms in services]].any(axis=1)
+        tick = self.network.model._service_moments(1).min() / _TICKS
+        table, probs = np.column_stack([np.zeros(kept.sum(), np.int64), counts[kept]]), self.idle[kept]
+        for column, atoms in enumerate(services, start=1):
+            while atoms is not None and (more := table[:, column] > 0).any():  # turn one customer into work
+                steps = np.zeros((len(atoms[0]), 1, table.shape[1]), np.int64)
+                steps[:, 0, 0], steps[:, 0, column] = np.rint(atoms[0] / tick), -1
+                table = np.concatenate([table[~more], *(table[more] + steps)])
+                probs = np.concatenate([probs[~more], np.outer(atoms[1], probs[more]).ravel()])
+                table, same = np.unique(table, axis=0, return_inverse=True)
+                probs = np.bincount(same.ravel(), probs).astype(float)
+                table, probs = table[probs > _LIGHTEST_ATOM], probs[probs > _LIGHTEST_ATOM]
+        return table[:, 0] * tick, probs
+
+    def atoms(self, horizon: float) -> tuple[Floats, Floats]:
+        places, probs = self._all_atoms
+        return places[places <= horizon], probs[places <= horizon]
 
     def lst(self, s: Numbers, noise: float) -> Numbers:
         columns, queues = self.network.base.lattice.columns, self.network.model.queues
