@@ -1,0 +1,1 @@
+"""Two-queue systems that are solved in closed form."""
