@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import chain_cases, distribution_cases  # noqa: F401 (they register their cases)
+from . import chain_cases, distribution_cases, law_cases  # noqa: F401 (they register their cases)
 from .harness import CASES
 
 parser = argparse.ArgumentParser(prog="python -m bench")

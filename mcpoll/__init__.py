@@ -1,7 +1,9 @@
 """Exact solutions of polling systems: one server visits N queues, with switch-over times between them."""
 
+from . import laws
 from .ergodicity import Stability, stability
 from .errors import AccuracyWarning, McpollError, ModelError, UnstableError, UnsupportedError
+from .laws import check
 from .model import (
     Bernoulli,
     BinomialExhaustive,
@@ -74,6 +76,8 @@ __all__ = [
     "Uniform",
     "UnstableError",
     "UnsupportedError",
+    "check",
+    "laws",
     "load",
     "solve",
     "stability",

@@ -51,13 +51,29 @@ class Details:
         raise UnsupportedError(f"method {self.method!r} does not give {what}; use method={instead!r}")
 
     def joint(self, at: str, queue: int | None) -> tuple[Ints, Floats]:
-        """States and their probabilities at an epoch of ``queue``, or of any queue."""
+        """States and their probabilities at an epoch of ``queue``, or of any queue.
+
+        Beside `EPOCHS`, ``at`` may be "not_serving": over the time in which it, or any queue, is not served.
+        """
         self.refuse("joint distributions")
 
     def length_pmf(self, queue: int, at: str) -> Floats:
         """P(n = 0), P(n = 1), ... for one queue at its own epochs."""
         states, probs = self.joint(at, None if at == "time" else queue)
         return np.bincount(states[:, queue], probs).astype(float)
+
+    def mean_lengths_when_idle(self) -> Floats:
+        """The mean queue lengths over the time in which the server serves nobody."""
+        states, probs = self.joint("not_serving", None)
+        return probs @ states
+
+    def mean_left_behind(self) -> Floats:
+        """For each position, the mean length of its queue when a visit there ends."""
+        self.refuse("the numbers left behind")
+
+    def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
+        """For each queue, as measured: an engine that takes them from the laws must not offer them."""
+        self.refuse("measured cycles")
 
     def transform(self, quantity: str, queue: int) -> Transform:
         """One of wait, batch_wait, cycle, busy_cycle, visit, intervisit, served and workload (of all queues)."""

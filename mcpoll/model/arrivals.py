@@ -62,6 +62,8 @@ SINGLE = Discrete(values=(1,), probs=(1,))
 
 def factorial_moment(count: AnyCount) -> float:
     """E[X (X - 1)]."""
+    if count is SINGLE:
+        return 0.0
     return (count.moment(2) if isinstance(count, Discrete) else count._second_moment()) - count.mean
 
 

@@ -6,6 +6,7 @@ import math
 import re
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -31,7 +32,7 @@ class Rule:
     level: int = 0
     timer: float = math.inf
 
-    @property
+    @cached_property
     def is_branching(self) -> bool:
         """Whether each customer found is dealt with independently of the others, so visits are unlimited."""
         return self == Rule(gate=self.gate, net=self.net)

@@ -63,7 +63,6 @@ class Positions:
         return float(self.stationary[self.source] * self.prob @ self.switchover_moments(1))
 
     def graph(self) -> nx.DiGraph:
-        """Nodes carry ``queue``; edges carry ``probability`` and ``switchover``."""
         import networkx as nx
 
         graph = nx.DiGraph()

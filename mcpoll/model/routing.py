@@ -110,6 +110,17 @@ class Table(BaseRouting):
     order: Annotated[tuple[QueueReference, ...], Field(min_length=1)]
     switchover: Switchover
 
+    @classmethod
+    def star(cls, queues: int, switchover: Any, hub: int = 0) -> Table:
+        """Back to the ``hub`` after each other queue: 0, 1, 0, 2, ..., 0, N - 1."""
+        order = [stop for queue in range(queues) if queue != hub for stop in (hub, queue)]
+        return cls(order=tuple(order or [hub]), switchover=switchover)
+
+    @classmethod
+    def scan(cls, queues: int, switchover: Any) -> Table:
+        """There and back, like a lift: 0, 1, ..., N - 1, N - 1, ..., 1, 0."""
+        return cls(order=(*range(queues), *reversed(range(queues))), switchover=switchover)
+
     def _positions(self, queues: int) -> Positions:
         if missing := sorted(set(range(queues)).difference(self.order)):
             raise ModelError(f"never visits queue {missing[0]}; list every queue at least once", ("order",))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import difflib
 import math
+import operator
 import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Annotated, Any, Self, TypeVar, cast
 
 import numpy as np
@@ -130,13 +132,18 @@ class Spec(BaseModel):
 
     def __eq__(self, other: object) -> bool:
         """By fields alone: cached arrays have no part in it."""
-        return type(other) is type(self) and all(getattr(self, f) == getattr(other, f) for f in type(self).model_fields)
+        return type(other) is type(self) and _field_values(type(self))(self) == _field_values(type(self))(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+        return hash(_field_values(type(self))(self))
 
     def __str__(self) -> str:
         return repr(self)
+
+
+@cache
+def _field_values(cls: type[Spec]) -> Callable[[Any], Any]:
+    return operator.attrgetter(*cls.model_fields)
 
 
 def _plain(value: Any) -> Any:

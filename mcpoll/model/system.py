@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -19,6 +19,9 @@ from .queue import MOST_QUEUES, Queue
 from .routing import Routing, Table
 from .spec import Spec, show, squeeze, suggestion
 from .time_law import GammaLaw, PhaseLaw
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Model(Spec):
@@ -143,10 +146,22 @@ class Model(Spec):
         streams = [stream.replace(rate=stream.rate * factor) for stream in self.joint_arrivals]
         return self.replace(queues=[queue._scaled(factor) for queue in self.queues], joint_arrivals=streams)
 
+    def routing_graph(self) -> nx.DiGraph:
+        """The routing as a networkx graph of positions, which are the queues except in a table.
+
+        Nodes carry ``queue``; edges carry ``probability`` and ``switchover``.
+        """
+        return self._positions.graph()
+
     def _service_moments(self, k: int) -> Floats:
-        services = {id(queue.service): queue.service for queue in self.queues}  # repeated queues share theirs
-        moments = {key: service.moment(k) for key, service in services.items()}
-        return np.array([moments[id(queue.service)] for queue in self.queues])
+        if k not in self._moments:
+            self._moments[k] = np.array([queue.service.moment(k) for queue in self.queues])
+            self._moments[k].flags.writeable = False
+        return self._moments[k]
+
+    @cached_property
+    def _moments(self) -> dict[int, Floats]:
+        return {}
 
     def _label(self, index: int) -> str:
         """How a message refers to a queue."""
@@ -175,7 +190,8 @@ class Model(Spec):
 
     @cached_property
     def _rules(self) -> tuple[Rule, ...]:
-        return tuple(queue.discipline._rule() for queue in self.queues)
+        rule_of = cache(lambda discipline: discipline._rule())
+        return tuple(rule_of(queue.discipline) for queue in self.queues)
 
     @cached_property
     def _positions(self) -> Positions:

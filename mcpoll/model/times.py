@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from numbers import Real as RealNumber
 from typing import Annotated, Any, Literal, Self
 
@@ -124,7 +125,7 @@ class Discrete(AtomicLaw):
             raise ModelError(f"has {len(self.probs)} entries for {len(self.values)} values", ("probs",))
         return self
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return self.moment(1)
 

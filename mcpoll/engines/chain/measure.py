@@ -109,6 +109,19 @@ def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], boo
     return masses
 
 
+def while_not_serving(network: Network, vector: Floats, queue: int | None) -> Floats:
+    """The distribution of the queue lengths over the time in which ``queue`` (None: any) is not being served."""
+    time = np.zeros(len(network.base))
+
+    def note(key: Key, node: Node, mass: Numbers) -> Numbers:
+        if node.duration is not None and not (key.step is Step.SERVE and queue in (None, network.queue_at(key))):
+            node.to_base.add(node.duration.dwell(node.arrivals, mass), time)
+        return pass_through(key, node, mass)
+
+    transition(network, vector, note)
+    return time / time.sum()
+
+
 def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:
     """The distribution of the queue lengths at the polls, visit ends or departures of ``queue`` (None: any)."""
     found = np.zeros(len(network.base))

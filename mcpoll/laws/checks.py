@@ -1,0 +1,188 @@
+"""Every law as a test of a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError, UnsupportedError
+from ..model import Model
+from ..model.spec import show
+from ..solution import Solution
+from ..tables import Tabular, TextTable
+from . import cycles, two_queues
+from .conserved import conservation, pseudoconservation, symmetric_wait
+from .decomposition import fuhrmann_cooper, work_decomposition
+
+_MARGIN = 3
+_ROUNDING = 1e-10
+_SAMPLE = 5
+
+
+@dataclass(frozen=True)
+class CheckRow:
+    """A law that gives several figures shows the one that is furthest off; ``where`` says which."""
+
+    law: str
+    expected: float
+    found: float
+    difference: float
+    tolerance: float
+    ok: bool
+    where: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport(Tabular):
+    """``rows`` are the laws that apply; ``skipped`` gives the reason for each that does not."""
+
+    rows: tuple[CheckRow, ...]
+    skipped: dict[str, str]
+
+    @property
+    def ok(self) -> bool:
+        return all(row.ok for row in self.rows)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"ok": self.ok, "rows": [asdict(row) for row in self.rows], "skipped": self.skipped}
+
+    def _table(self) -> TextTable:
+        rows = [
+            [
+                r.law,
+                r.where,
+                f"{r.expected:.9g}",
+                f"{r.found:.9g}",
+                f"{r.difference:.1e}",
+                f"{r.tolerance:.1e}",
+                "ok" if r.ok else "FAILED",
+            ]
+            for r in self.rows
+        ]
+        notes = [f"skipped {law}: {reason}" for law, reason in self.skipped.items()]
+        header = ["law", "at", "expected", "found", "difference", "tolerance", "verdict"]
+        return TextTable(header, rows, notes if rows else ["no law applies", *notes], left=(0, 1, 6))
+
+
+Figures = tuple[ArrayLike, ArrayLike, ArrayLike, list[str]]
+"""Expected values (NaN: none), found values, how far each could be off by `Solution.error`, and their labels."""
+
+
+def check(solution: Solution) -> CheckReport:
+    """Test ``solution`` against every law that applies, within three times its own estimate of error."""
+    if not isinstance(solution, Solution):
+        raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
+    rows, skipped = [], {}
+    for law, figures in _laws():
+        try:
+            rows.append(_worst(law, *figures(solution)))
+        except UnsupportedError as reason:
+            skipped[law] = str(reason)
+    return CheckReport(tuple(rows), skipped)
+
+
+def _laws() -> Iterator[tuple[str, Callable[[Solution], Figures]]]:
+    yield "conservation", partial(_weighted_waits, lambda solution: conservation(solution.model))
+    yield "pseudoconservation", partial(_weighted_waits, _with_switching)
+    yield "symmetric wait", partial(_waits, lambda model: (symmetric_wait(model), 0))
+    yield "Little", _little
+    for name, law in (
+        ("cycle", cycles.mean_cycle),
+        ("visit", cycles.mean_visit),
+        ("intervisit", cycles.mean_intervisit),
+    ):
+        yield f"mean {name}", partial(_periods, name, law)
+    yield "empty at poll", lambda s: (cycles.p_empty_at_poll(s.model), s.p_empty_at_poll, s.error.max(), _queues(s))
+    yield "work decomposition", _work
+    yield "Fuhrmann-Cooper", _departures
+    for name, solve in two_queues.SOLUTIONS.items():
+        yield name, partial(_waits, partial(_means_and_error, solve))
+
+
+def _worst(law: str, expected: ArrayLike, found: ArrayLike, error: ArrayLike, labels: list[str]) -> CheckRow:
+    expected, found, error = np.broadcast_arrays(np.atleast_1d(expected), found, error)
+    tolerance = _MARGIN * error + _ROUNDING * np.abs(expected) + 1e-300
+    excess = np.nan_to_num(np.abs(found - expected) / tolerance, nan=np.inf, posinf=np.inf)
+    k = int(np.where(np.isnan(expected), -1, excess).argmax())
+    want, got = float(expected[k]), float(found[k])
+    return CheckRow(law, want, got, got - want, float(tolerance[k]), bool(excess[k] <= 1), labels[k])
+
+
+def _queues(solution: Solution, chosen: list[int] | None = None) -> list[str]:
+    return [solution.model._label(queue) for queue in chosen or range(len(solution.mean_wait))]
+
+
+def _some_queues(solution: Solution) -> list[int]:
+    """A law that needs a distribution for each queue is tried on a few of them."""
+    return np.unique(np.linspace(0, len(solution.mean_wait) - 1, _SAMPLE).round()).astype(int).tolist()
+
+
+def _with_switching(solution: Solution) -> Any:
+    if solution.model._positions.mean_switchover == 0:
+        raise UnsupportedError("without switch-over times it is the conservation law")
+    return pseudoconservation(solution.model, solution)
+
+
+def _weighted_waits(make_law: Callable[[Solution], Any], solution: Solution) -> Figures:
+    law = make_law(solution)
+    error = np.abs(law.weights) @ (solution.mean_wait * solution.error)
+    if law.measured:
+        error += solution.error.max() * (solution.mean_length @ solution.model._service_moments(1))
+    return law.rhs, law.weights @ solution.mean_wait, error, ["all"]
+
+
+def _means_and_error(solve: Callable[[Model], Any], model: Model) -> tuple[Any, float]:
+    result = solve(model)
+    return result.mean_wait, result.error
+
+
+def _waits(exact: Callable[[Model], tuple[Any, float]], solution: Solution) -> Figures:
+    waits, error = exact(solution.model)
+    return waits, solution.mean_wait, waits * (solution.error + error), _queues(solution)
+
+
+def _little(solution: Solution) -> Figures:
+    """The waits, against the mean of the queue-length distribution."""
+    chosen = _some_queues(solution)
+    sojourn = solution.mean_wait + solution.model._service_moments(1)
+    lengths = [solution.queue_length(queue).mean() for queue in chosen]
+    expected = (solution.throughput * sojourn)[chosen]
+    return expected, lengths, expected * solution.error.max() + 1e-12, _queues(solution, chosen)
+
+
+def _periods(name: str, law: Callable[[Model], Any], solution: Solution) -> Figures:
+    expected = law(solution.model)
+    cycle, visit = solution._details.mean_cycles_and_visits()
+    found = {"cycle": cycle, "visit": visit, "intervisit": cycle - visit}[name]
+    return expected, found, cycle * (solution.error.max() + 1e-15), _queues(solution)
+
+
+def _work(solution: Solution) -> Figures:
+    model = solution.model
+    scale = max(solution.mean_length @ model._service_moments(1), model._service_moments(1).max())
+    points = np.array([0.3, 1, 3]) / scale
+    expected = work_decomposition(solution, points)
+    return expected, solution.workload().lst(points), solution.error.max(), [f"s = {s:.3g}" for s in points]
+
+
+def _departures(solution: Solution) -> Figures:
+    points, expected, found, labels, reason = np.array([0, 0.5, 0.9]), [], [], [], None
+    for queue in _some_queues(solution):
+        try:
+            expected.append(fuhrmann_cooper(solution, queue, points))
+        except UnsupportedError as error:
+            reason = error
+            continue
+        found.append(solution.queue_length(queue, "departure").pgf(points))
+        labels += [f"{solution.model._label(queue)}, z = {z:g}" for z in points]
+    if reason and not labels:
+        raise reason
+    return np.ravel(expected), np.ravel(found), solution.error.max(), labels

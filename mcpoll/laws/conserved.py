@@ -1,0 +1,111 @@
+"""Kleinrock's conservation law, and the pseudoconservation law that extends it to switch-over times."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import ModelError, UnsupportedError
+from ..model import Model
+from ..model.moments import paired_work
+from ..solution import Solution
+from .leftover import leftover
+from .scope import require_lossless
+from .work_balance import balance
+
+
+@dataclass(frozen=True, eq=False)
+class ConservationLaw:
+    """``weights @ mean_wait == rhs``. ``rhs`` is the sum of ``terms``; ``measured`` lists what came from a solution."""
+
+    weights: Floats
+    terms: dict[str, float]
+    measured: tuple[str, ...] = ()
+
+    @property
+    def rhs(self) -> float:
+        return math.fsum(self.terms.values())
+
+    def residual(self, mean_wait: ArrayLike) -> float:
+        """(weights @ mean_wait - rhs) / rhs: positive if the waits are too long."""
+        waits = np.asarray(mean_wait, dtype=float)
+        if waits.shape != self.weights.shape:
+            raise ModelError(f"needs one entry for each of the {len(self.weights)} queues", ("mean_wait",))
+        return float(self.weights @ waits - self.rhs) / (abs(self.rhs) or 1.0)
+
+
+def conservation(model: Model) -> ConservationLaw:
+    """Kleinrock's law: without switch-over times, sum rho_i W_i does not depend on the order of service."""
+    if model._positions.mean_switchover > 0:
+        raise UnsupportedError("it needs switch-overs that take no time")
+    return pseudoconservation(model)
+
+
+def pseudoconservation(model: Model, solution: Solution | None = None) -> ConservationLaw:
+    """The law of Groenendijk (1990) and of Boxma and Weststrate (1989), for any routing and arrivals.
+
+    The terms are ``no_switching``, which is all that Kleinrock's law has, and the mean work during a
+    switch-over: that which has arrived in it (``during_switch``), that which was ``left_behind`` at the
+    queues, and that which has ``accumulated`` since. For a server that rests these three are one measured
+    term, ``not_serving``. ``solution`` is consulted only for what has no formula.
+    """
+    require_lossless(model)
+    if solution is not None and solution.model != model:
+        raise ModelError("is the solution of another model", ("solution",))
+    load, positions = model.load, model._positions
+    waiting_work = load * model.arrival_rates @ model._service_moments(2) + paired_work(model)
+    terms = {"no_switching": float(waiting_work / (2 * (1 - load)))}
+    if positions.mean_switchover == 0:
+        return ConservationLaw(model.loads, terms)
+    if model._rests:
+        what = "the mean work while the server is not serving"
+        if solution is None:
+            raise UnsupportedError(f"it needs {what}, which has no formula if the server rests; pass a solution")
+        terms["not_serving"] = float(solution._details.mean_lengths_when_idle() @ model._service_moments(1))
+        return ConservationLaw(model.loads, terms, (what,))
+    left = leftover(model, solution)
+    visits, work = balance(model, left)
+    squares = positions.stationary[positions.source] * positions.prob @ positions.switchover_moments(2)
+    terms["during_switch"] = float(load * (squares / positions.mean_switchover - model.slotted) / 2)
+    listings = np.bincount(positions.queue)[positions.queue]
+    terms["left_behind"] = float(((left.per_visit * visits + left.constant) / listings).sum())
+    terms["accumulated"] = work - terms["left_behind"]
+    return ConservationLaw(model.loads - np.bincount(positions.queue, left.per_wait), terms, left.measured)
+
+
+def mean_visit_by_position(model: Model, solution: Solution | None = None) -> Floats:
+    """The mean visit at each position of a polling table (Groenendijk 1990, equations 5.13 to 5.18)."""
+    once = np.bincount(model._positions.queue) == 1
+    # A queue with one position gets its whole load there, whatever its discipline.
+    queues = [q.replace(discipline="exhaustive") if alone else q for q, alone in zip(model.queues, once, strict=True)]
+    require_lossless(model)
+    return balance(model, leftover(model.replace(queues=queues), solution)).visits
+
+
+def symmetric_wait(model: Model) -> float:
+    """The exact mean wait in a system whose queues all look alike, for any number of them."""
+    if not _is_symmetric(model):
+        raise UnsupportedError("it needs equal queues and a routing that treats them alike")
+    law = pseudoconservation(model)
+    if not law.weights.sum() > 0:
+        raise UnsupportedError("it needs arrivals")
+    return law.rhs / float(law.weights.sum())
+
+
+def _is_symmetric(model: Model) -> bool:
+    """Whether moving everything on by one position leaves the model as it is."""
+    positions, size = model._positions, len(model.queues)
+    fields = ("rate", "service", "discipline", "batch", "per_slot")
+    kinds = {tuple(getattr(queue, field) for field in fields) for queue in model.queues}
+    if len(positions) != size or len(kinds) > 1:
+        return False
+    streams = sorted((stream.rate, np.take(stream.sizes, positions.queue).tolist()) for stream in model.joint_arrivals)
+    moves = np.column_stack(
+        [(positions.target - positions.source) % size, positions.time_index, positions.prob.round(13)]
+    )
+    alike = (np.unique(moves, axis=0, return_counts=True)[1] == size).all()
+    return bool(alike) and streams == sorted((rate, sizes[1:] + sizes[:1]) for rate, sizes in streams)

@@ -1,0 +1,62 @@
+"""Decompositions: a quantity is that of a plain M/G/1 queue plus an independent part from the server's absence."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Numbers
+from ..errors import UnsupportedError
+from ..model import Model
+from ..model.moments import own_pair_rates
+from ..solution import Solution
+from .scope import require_lossless
+
+
+def mg1_workload_lst(model: Model, s: ArrayLike) -> Numbers:
+    """The transform of the work in the same system without switch-over times, at ``s`` other than 0."""
+    require_lossless(model)
+    points = np.asarray(s) + 0.0
+    services = np.array([queue.service.lst(points) for queue in model.queues])
+    brought = []  # for each stream, its rate and the transform of the work in one epoch
+    for queue, service in zip(model.queues, services, strict=True):
+        rate, count = queue._stream()
+        sizes, probs = count._atoms()
+        brought.append((rate, service[..., None] ** sizes @ probs))
+    brought += [
+        (stream.rate, (np.moveaxis(services, 0, -1) ** stream.sizes).prod(axis=-1)) for stream in model.joint_arrivals
+    ]
+    if model.slotted:
+        slot = np.prod([work for _, work in brought], axis=0)
+        return (1 - model.load) * -np.expm1(-points) * slot / (slot - np.exp(-points))
+    return (1 - model.load) * points / (points - sum(rate * (1 - work) for rate, work in brought))
+
+
+def work_decomposition(solution: Solution, s: ArrayLike) -> Numbers:
+    """The workload's transform by Groenendijk (1990), theorems 2.2 and 4.1.
+
+    It is `mg1_workload_lst` times the transform of the work while the server is not serving, which
+    is measured on ``solution``. The other side is ``solution.workload().lst(s)``.
+    """
+    plain = mg1_workload_lst(solution.model, s)
+    states, probs = solution._details.joint("not_serving", None)
+    services = np.array([queue.service.lst(np.ravel(s) + 0.0) for queue in solution.model.queues])
+    absent = [probs @ np.exp(states @ np.log(column + 0j)) for column in services.T]
+    absent_work = np.reshape(absent, np.shape(s))
+    return plain * (absent_work if np.iscomplexobj(plain) else absent_work.real)
+
+
+def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbers:
+    """The generating function of the length that a departure leaves, at ``z`` other than 1.
+
+    By Fuhrmann and Cooper's decomposition (Groenendijk 1990, theorem 2.4) it is that of M/G/1 times
+    that of the length while the queue is not being served, which is measured on ``solution``.
+    """
+    model, points = solution.model, np.asarray(z) + 0.0
+    index = model.index(queue)
+    if model.slotted or own_pair_rates(model)[index] > 0 or model.queues[index].capacity:
+        raise UnsupportedError("it needs single Poisson arrivals and an infinite buffer")
+    states, probs = solution._details.joint("not_serving", index)
+    service = model.queues[index].service.lst(model.arrival_rates[index] * (1 - points))
+    plain = (1 - model.loads[index]) * (1 - points) * service / (service - points)
+    return plain * np.polynomial.polynomial.polyval(points, np.bincount(states[:, index], probs))

@@ -1,0 +1,79 @@
+"""The mean work that the server leaves behind at a queue: the only place where a discipline enters the law."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import UnsupportedError
+from ..model import Model
+from ..model.moments import own_pair_rates
+from ..solution import Solution
+from .cycles import mean_cycle
+
+
+class Leftover(NamedTuple):
+    """At position q of queue i it is ``per_visit[q] v_q + per_wait[q] W_i + constant[q]``, v_q the mean visit."""
+
+    per_visit: Floats
+    per_wait: Floats
+    constant: Floats
+    measured: tuple[str, ...]
+
+
+def leftover(model: Model, solution: Solution | None) -> Leftover:
+    """Groenendijk (1990), section 3.4, for any routing. What has no formula is taken from ``solution``."""
+    positions, measured = model._positions, []
+    listings = np.bincount(positions.queue).tolist()
+    rates, loads, cycles, pairs = (
+        a.tolist() for a in (model.arrival_rates, model.loads, mean_cycle(model), own_pair_rates(model))
+    )
+    means, seconds = (model._service_moments(k).tolist() for k in (1, 2))
+    parts, unknown = np.zeros((len(rates), 3)), np.zeros(len(rates), bool)
+
+    def source(what: str, queue: int) -> Solution:
+        measured.append(f"{what} at {model._label(queue)}")
+        if solution is None:
+            raise UnsupportedError(f"it needs {measured[-1]}, which has no formula; pass a solution")
+        return solution
+
+    for i, rule in enumerate(model._rules):
+        rate, load, cycle, b = rates[i], loads[i], cycles[i], means[i]
+        served = rate * cycle
+        batching = cycle * (pairs[i] + model.slotted * rate**2) / 2  # C F / 2
+        if rule.is_branching:
+            passed_over = 0 if rule.gate is None else (1 - rule.gate) / rule.gate
+            parts[i, 0] = (1 - load) * passed_over if rule.net or rule.gate is None else load + passed_over
+        elif listings[i] > 1 or rule.watched is not None or math.isfinite(rule.timer):
+            source("the number left behind", i)
+            unknown[i] = True
+        elif rule.net:
+            spread = load * cycle / 2 * (rate**2 * seconds[i] + b * pairs[i])
+            parts[i, 1:] = load * served * (1 - load), b * batching * (1 - load) - spread
+        else:
+            leaving = 1 - rule.stay if rule.stay < 1 else 1 / rule.limit
+            h = (
+                _served_pairs(source("E[G(G - 1)] of the number G served", i), i, served)
+                if 1 < rule.limit < math.inf
+                else 0
+            )
+            if rule.gate is None:
+                constant = leaving * (served * load + batching - (1 - load) * h / 2)
+            else:
+                constant = leaving * (batching - (1 + load) * h / 2) + load * served
+            parts[i, 1:] = leaving * load * served, b * constant
+    per_visit, per_wait, constants = parts[positions.queue].T
+    if unknown.any() and solution is not None:
+        left = solution._details.mean_left_behind() * np.take(means, positions.queue)
+        constants = np.where(unknown[positions.queue], left, constants)
+    return Leftover(per_visit, per_wait, constants, tuple(measured))
+
+
+def _served_pairs(solution: Solution, queue: int, mean: float) -> float:
+    if solution.model._rules[queue].limit == 2:
+        return 2 * (mean - 1 + solution.p_empty_at_poll[queue])
+    served = solution.served_per_visit(queue)
+    return served.moment(2) - served.mean()
