@@ -7,6 +7,7 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +29,18 @@ _MARKS = (
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file. Any fault in it raises `ModelError`."""
     try:
-        data = _parse(_decode(_read(Path(path))))
+        text, encoding = _decode(_read(Path(path)))
+        data = _parse(text)
         _limit_nesting(data)
-        return Model.from_dict(data)
+        model = Model.from_dict(data)
     except ModelError as error:
         raise ModelError(error.cause, error.place, os.fspath(path)) from None
+    if encoding == "cp1252" and (guessed := [name for name in model.names if not name.isascii()]):
+        message = (
+            f"{path} is not UTF-8, so it was read as Windows-1252; if {guessed[0]!r} looks wrong, save it as UTF-8"
+        )
+        warnings.warn(message, UnicodeWarning, stacklevel=2)
+    return model
 
 
 def _read(path: Path) -> bytes:
@@ -46,14 +54,14 @@ def _read(path: Path) -> bytes:
     return raw
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes) -> tuple[str, str]:
     """Follow a byte-order mark or the zero bytes of UTF-16; else try UTF-8, then Windows-1252."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            return re.sub(r"\r\n?", "\n", raw.decode(encoding))
+            return re.sub(r"\r\n?", "\n", raw.decode(encoding)), encoding
         except UnicodeDecodeError:
             continue
     raise ModelError("is not text in a known encoding; save it as UTF-8")
@@ -63,7 +71,7 @@ def _parse(text: str) -> Any:
     """A model is a table, so in JSON it starts with a brace, and in TOML it never does."""
     if not text.strip():
         raise ModelError("is empty")
-    is_json = re.match(r"\s*(\{|\[\s*[{\]\d])", text) is not None
+    is_json = re.match(r"\s*(\{|/[/*]|\[\s*[{\]\d])", text) is not None
     try:
         return json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
     except RecursionError:
@@ -80,8 +88,10 @@ def _diagnosis(error: ValueError, text: str) -> str:
     if not (where := re.search(r"line (\d+),? column (\d+)", complaint)):
         return complaint
     column = int(where[2])
-    near = text.split("\n")[int(where[1]) - 1][max(column - 40, 0) : column + 40].strip()
-    if re.search(r"[=:]\s*-?\d+,\d", near):
+    near = text.split("\n")[int(where[1]) - 1][max(column - 40, 0) : column + 40].strip().expandtabs()
+    if not near.isprintable():
+        complaint += "; the line has an invisible character"
+    elif re.search(r"[=:]\s*-?\d+,\d", near):
         complaint += "; write numbers with a decimal point, not a comma"
     return f"{complaint}, near {near!r}"
 

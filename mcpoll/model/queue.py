@@ -9,14 +9,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..errors import ModelError
 from .arrivals import SINGLE, AnyCount, Batch, PerSlot, Poisson
 from .disciplines import Discipline
-from .spec import Count, NonNegative, Spec
+from .spec import Count, NonNegative, Spec, clean_name
 from .times import Discrete, Time
 
 MOST_QUEUES = 100_000
 
 
 def _trimmed(name: Any) -> Any:
-    return name.strip() if isinstance(name, str) else name
+    return clean_name(name) or None if isinstance(name, str) else name
 
 
 class Queue(Spec):
@@ -29,7 +29,7 @@ class Queue(Spec):
     rate: NonNegative | None = None
     service: Time
     discipline: Discipline
-    name: Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_trimmed)] | None = None
+    name: Annotated[Annotated[str, Field(max_length=200)] | None, BeforeValidator(_trimmed)] = None
     count: Annotated[Count, Field(le=MOST_QUEUES)] = 1
     batch: Batch | None = None
     capacity: Count | None = None

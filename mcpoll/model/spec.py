@@ -7,6 +7,7 @@ import math
 import operator
 import re
 import reprlib
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Self, TypeVar, cast
@@ -24,7 +25,12 @@ show = reprlib.repr
 
 def squeeze(word: object) -> str:
     """A key or type name without the case, hyphens, underscores and spaces that people vary."""
-    return re.sub(r"[\s_\-\u2010-\u2015]+", "", str(word)).casefold()
+    return re.sub(r"[\s_\-\u2010-\u2015]+", "", unicodedata.normalize("NFKC", str(word))).casefold()
+
+
+def clean_name(name: str) -> str:
+    """A queue's name without the differences that cannot be seen."""
+    return unicodedata.normalize("NFC", name.strip())
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -32,7 +38,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     known = list(known)
     if nearest := difflib.get_close_matches(str(word).casefold(), known, n=1):
         return f"did you mean {nearest[0]!r}?"
-    return "expected one of " + ", ".join(known[:20]) if known else "none is expected here"
+    return "expected one of " + ", ".join(map(repr, known[:20])) if known else "none is expected here"
 
 
 def _number(value: Any) -> Any:
@@ -68,7 +74,7 @@ Probabilities = Annotated[tuple[Probability, ...], AfterValidator(_sums_to_one)]
 
 def _reference(value: Any) -> Any:
     if isinstance(value, str):
-        return value.strip()
+        return clean_name(value)
     value = _number(value)
     if not isinstance(value, int | float) or value % 1 != 0:
         raise ModelError(f"must be a queue's number or name, got {show(value)}")

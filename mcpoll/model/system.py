@@ -17,7 +17,7 @@ from .disciplines import Rule, Threshold
 from .positions import Positions
 from .queue import MOST_QUEUES, Queue
 from .routing import Routing, Table
-from .spec import Spec, show, squeeze, suggestion
+from .spec import Spec, clean_name, show, squeeze, suggestion
 from .time_law import GammaLaw, PhaseLaw
 
 if TYPE_CHECKING:
@@ -104,6 +104,7 @@ class Model(Spec):
     def index(self, queue: int | str) -> int:
         """The number of a queue that is given by number or by name."""
         if isinstance(queue, str):
+            queue = clean_name(queue)
             if queue in self._numbers:
                 return self._numbers[queue]
             if not (queue.isdecimal() and len(queue) < 10):
