@@ -75,6 +75,13 @@ def test_a_timer_serves_by_the_renewal_function(service, services):
     assert mp.stability(model).max_scale == pytest.approx(1 / (0.5 + 0.3 / services), rel=1e-12)
 
 
+def test_a_timer_with_other_service_times():
+    """Uniform times on (0, 1) have the renewal function exp(t) up to t = 1."""
+    verdict = mp.stability(mp.Model([mp.Queue(1, mp.Uniform(0, 1), mp.Timer(0.6))], mp.Cyclic(0.3)))
+    assert verdict.exact
+    assert verdict.max_scale == pytest.approx(1 / (0.5 + 0.3 / math.exp(0.6)), rel=1e-6)
+
+
 def test_batches_and_slots_count_customers():
     batches = mp.Model(
         [mp.Queue(0.1, 1, "1-limited", batch=mp.Geometric(2))], mp.Cyclic(1), [mp.JointArrival(0.1, [3])]

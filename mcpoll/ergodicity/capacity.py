@@ -11,6 +11,7 @@ from ..model.disciplines import Rule
 from ..model.time_law import TimeLaw
 from ..model.timer_clock import readings
 from ..model.traffic import Traffic
+from ..solvers.inversion import Band
 
 _HIGHEST_LEVEL = 2_000
 
@@ -43,6 +44,13 @@ def _services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
         if stages := readings(values, probs / probs.sum(), limit):
             exact = math.fsum(stages.chances) / probs.sum()
             return exact, exact
+    else:  # the function's transform is 1 / (s (1 - B(s))), which is that of the "tail" of 1 - 1 / (1 - B(s))
+        band = Band(lambda s, noise: 1 - 1 / (1 - time.lst(s)), 1.5 * limit, np.zeros(0), np.zeros(0))
+        for _ in range(5):
+            (services,), (error,) = band.sf(np.array([limit]))
+            if error < 1e-6 * services:
+                return services, services
+            band.refine()
     mean = time.moment(1)
     return max(1, limit / mean), limit / mean + time.moment(2) / mean**2  # Wald's identity and Lorden's bound
 
