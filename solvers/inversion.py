@@ -97,13 +97,17 @@ class Moments:
 
     def __init__(self, lst: Lst, scale: float) -> None:
         nodes = chebyshev.chebpts1(_NODES)
-        self.reach, shrunk = 0.3 / scale, False
+        self.reach, shrunk, before = 0.3 / scale, False, None
         for attempt in range(40):
             upper = lst(1j * self.reach * nodes[_NODES // 2 :], NOISE / 10)
             self._series = chebyshev.chebfit(nodes, np.concatenate([upper[::-1].conj(), upper]), _NODES - 1)
             sizes = np.abs(self._series)
             self._noise = max(sizes[-4:].max(), 1e-16)
+            if before is not None and before[0] < min(2 * self._noise, 1e-8):  # it is the transform's own noise
+                self._noise, self.reach, self._series = before
+                break
             if self._noise > NOISE and attempt < 39:
+                before = self._noise, self.reach, self._series
                 self.reach, shrunk = self.reach / (2 if self._noise < 1e-10 else 5), True
             elif sizes[8:].max() < NOISE and sizes[1] > NOISE and not shrunk and attempt < 6:
                 self.reach *= 10

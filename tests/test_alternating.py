@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mcpoll as mp
-from mcpoll.laws.two_queues.alternating import alternating
+from mcpoll.laws.two_queues import alternating
 from mcpoll.solvers.conformal import midpoints, theodorsen
 
 from . import reference

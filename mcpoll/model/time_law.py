@@ -26,6 +26,10 @@ class TimeLaw(Spec):
         """E[exp(-s T)], for real or complex ``s``."""
 
     @abstractmethod
+    def _complement(self, s: Numbers) -> Numbers:
+        """1 - E[exp(-s T)], without cancellation at small ``s``."""
+
+    @abstractmethod
     def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         """Entry [j, c]: E[exp(-s[c] T); j Poisson events during T], for j < terms."""
 
@@ -62,14 +66,20 @@ class _Summed(TimeLaw):
     @abstractmethod
     def _nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]: ...
 
+    def _nodes_for(self, s: Numbers) -> tuple[Floats, Floats]:
+        damping = float(s.real.min(initial=np.inf))
+        return self._nodes(float(np.abs(s.imag).max(initial=0)), 40 / damping if damping > 0 else np.inf)
+
+    def _expected(self, function: np.ufunc, s: Numbers) -> Numbers:
+        values, weights = self._nodes_for(s)
+        blocks = np.array_split(s.ravel(), 1 + s.size * len(values) // 2**21)
+        return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).reshape(s.shape)
+
     def lst(self, s: ArrayLike) -> Numbers:
-        points = np.asarray(s) + 0.0
-        damping = float(points.real.min(initial=np.inf))
-        horizon = 40 / damping if damping > 0 else np.inf
-        values, weights = self._nodes(float(np.abs(points.imag).max(initial=0)), horizon)
-        blocks = np.array_split(points.ravel(), 1 + points.size * len(values) // 2**21)
-        sums = [np.exp(-np.outer(block, values)) @ weights for block in blocks]
-        return np.concatenate(sums).reshape(points.shape)
+        return self._expected(np.exp, np.asarray(s) + 0.0)
+
+    def _complement(self, s: Numbers) -> Numbers:
+        return -self._expected(special.expm1, s)
 
     def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         damping = float(s.real.min())
@@ -114,10 +124,15 @@ class PhaseLaw(TimeLaw):
         alpha, generator = self._phases()
         return float(math.factorial(k) * (alpha @ np.linalg.matrix_power(np.linalg.inv(-generator), k)).sum())
 
-    def lst(self, s: ArrayLike) -> Numbers:
+    def _resolvent(self, s: ArrayLike, ends: Floats) -> Numbers:
         alpha, generator = self._phases()
-        shifted = np.asarray(s)[..., None, None] * np.eye(len(alpha)) - generator
-        return np.linalg.solve(shifted, -generator.sum(axis=1)) @ alpha
+        return np.linalg.solve(np.asarray(s)[..., None, None] * np.eye(len(alpha)) - generator, ends) @ alpha
+
+    def lst(self, s: ArrayLike) -> Numbers:
+        return self._resolvent(s, -self._phases()[1].sum(axis=1))
+
+    def _complement(self, s: Numbers) -> Numbers:
+        return s * self._resolvent(s, np.ones(len(self._phases()[0])))
 
     def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         alpha, generator = self._phases()
@@ -143,6 +158,10 @@ class GammaLaw(TimeLaw):
     def lst(self, s: ArrayLike) -> Numbers:
         shape, scale = self._shape_and_scale()
         return np.exp(-shape * special.log1p(scale * np.asarray(s)))
+
+    def _complement(self, s: Numbers) -> Numbers:
+        shape, scale = self._shape_and_scale()
+        return -special.expm1(-shape * special.log1p(scale * s))
 
     def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         shape, scale = self._shape_and_scale()

@@ -5,12 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...arrays import Floats
 from ...ergodicity import require_stable
 from ...errors import UnsupportedError
 from ...model import Model
 from ...model.arrivals import factorial_moment
 from ...model.disciplines import Rule
 from ...model.times import AnyTime
+
+ROUNDING = 1e-14
+LARGEST_ERROR = 1e-6
+"""A solution that cannot reach this is refused."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,37 @@ class Pair:
     switchovers: tuple[AnyTime, AnyTime]
     rules: tuple[Rule, Rule]
 
+    @property
+    def loads(self) -> list[float]:
+        return [rate * time.mean for rate, time in zip(self.rates, self.services, strict=True)]
 
-def as_pair(model: Model, fits: Callable[[Rule, Rule], bool], disciplines: str) -> Pair:
+    @property
+    def residual_work(self) -> float:
+        """The sum of lambda_i b2_i / 2."""
+        return sum(rate * time.moment(2) / 2 for rate, time in zip(self.rates, self.services, strict=True))
+
+    @property
+    def switching(self) -> float:
+        """s: the mean switch-over time in a cycle."""
+        return sum(time.mean for time in self.switchovers)
+
+    @property
+    def cycle(self) -> float:
+        return self.switching / (1 - sum(self.loads))
+
+    def in_model_order(self, values: Floats) -> Floats:
+        return values[np.argsort(self.order)]
+
+
+def second_moment_of_sum(*times: AnyTime) -> float:
+    return sum(time.moment(2) - time.mean**2 for time in times) + sum(time.mean for time in times) ** 2
+
+
+def as_pair(model: Model, fits: Callable[[Rule, Rule], bool], disciplines: str, switching: bool = True) -> Pair:
     """Number the queues so that their rules pass ``fits``, or say why ``model`` is not of this kind.
 
-    The server alternates, arrivals are single and Poisson, buffers are infinite, and the server
-    rests only if switching takes no time.
+    The server alternates, arrivals are single and Poisson, and buffers are infinite. With ``switching``
+    the server keeps moving and that takes time; without, it takes none.
     """
     positions = model._positions
     if len(model.queues) != 2 or len(positions) != 2 or not positions.is_periodic:
@@ -44,7 +76,9 @@ def as_pair(model: Model, fits: Callable[[Rule, Rule], bool], disciplines: str) 
         raise UnsupportedError("it needs single Poisson arrivals at both queues, in continuous time")
     if any(queue.capacity for queue in model.queues):
         raise UnsupportedError("it needs infinite buffers")
-    if model._rests and positions.mean_switchover > 0:
+    if switching != (positions.mean_switchover > 0):
+        raise UnsupportedError("it needs " + ("a positive switch-over time" if switching else "zero switch-over times"))
+    if switching and model._rests:
         raise UnsupportedError("it needs a server that keeps moving")
     require_stable(model)
     i, j = orders[0]

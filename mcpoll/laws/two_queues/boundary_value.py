@@ -18,14 +18,11 @@ from numpy.polynomial import chebyshev
 from ...errors import UnsupportedError
 from ...model import Model
 from ...model.disciplines import Rule
-from ...model.times import AnyTime
 from ...solvers.conformal import Floats, fourier, midpoints, preimage, theodorsen
-from .pair import Pair, as_pair
+from .pair import LARGEST_ERROR, ROUNDING, Pair, as_pair, second_moment_of_sum
 
 _GRIDS = [2**power for power in range(6, 15)]
 _SMALLEST_ERROR = 1e-9  # at equal rates, rounding in the 0 / 0 of G(1) can reach 2e-10 unseen by doubling
-_LARGEST_ERROR = 1e-6
-_NOISE = 1e-14  # allowance for rounding in a transform, a Fourier coefficient or a sum of moments
 _OCTAVES, _DEGREE = 56, 20
 
 Transforms = Callable[[Floats], Floats]
@@ -60,36 +57,26 @@ def alternating(model: Model) -> Alternating:
             if change < max(_SMALLEST_ERROR, fine.error):
                 break
         coarse = fine
-    if fine is None or not error <= _LARGEST_ERROR:
+    if fine is None or not error <= LARGEST_ERROR:
         raise UnsupportedError(
-            f"it needs its contour integrals to converge to {_LARGEST_ERROR:g}, and they do not for this model"
+            f"it needs its contour integrals to converge to {LARGEST_ERROR:g}, and they do not for this model"
         )
-    back = np.argsort(pair.order)
-    return Alternating(fine.mean_wait[back], fine.p_system_empty_at_poll[back], error)
+    return Alternating(pair.in_model_order(fine.mean_wait), pair.in_model_order(fine.p_system_empty_at_poll), error)
 
 
 def _busier_first(model: Model) -> Pair:
     """The model in the paper's numbering, if theorem 6.1 and remark 6.2 (i) cover it."""
-    pair = as_pair(model, lambda *rules: all(map(_serves_one, rules)), "1-limited service at both queues")
+    pair = as_pair(model, lambda *rules: set(rules) == {Rule(limit=1)}, "1-limited service at both queues")
     if pair.rates[0] < pair.rates[1]:
         pair = replace(pair, **{name: both[::-1] for name, both in vars(pair).items()})
-    if not any(time.mean > 0 for time in pair.switchovers):
-        raise UnsupportedError("it needs a positive switch-over time")
-    if not pair.services[0].mean > 0:
-        raise UnsupportedError("it needs a positive service time at the queue with the higher arrival rate")
     high, low = pair.rates
     beta = math.prod(float(np.real(time.lst(high - low))) for time in pair.services + pair.switchovers)
-    if low / high > beta * (1 + _NOISE):  # 2 r_2 lies outside F
+    if low / high > beta * (1 + ROUNDING):  # 2 r_2 lies outside F
         raise UnsupportedError(
             "it needs low / high <= E exp(-(high - low) T), where low and high are the arrival rates and T is"
             " a cycle with a service at both queues (Groenendijk 1990, remark 6.2, leaves the other case open)"
         )
     return pair
-
-
-def _serves_one(rule: Rule) -> bool:
-    """Whether a visit to a non-empty queue always has exactly one service."""
-    return rule.gate in (None, 1) and ((rule.limit == 1 and not rule.net) or rule.stay == 0)
 
 
 def _tabulated(pair: Pair) -> Transforms:
@@ -122,7 +109,7 @@ def _contour(pair: Pair, transforms: Transforms, n: int) -> Floats | None:
         step[todo] = np.divide(gap * step[todo], fall, out=gap.copy(), where=(fall != 0) & (sweep > 0))
         last[todo] = gap
         radius[todo] = np.clip(radius[todo] + step[todo], 0, 1)
-        todo = todo[np.abs(gap) > _NOISE * radius[todo]]
+        todo = todo[np.abs(gap) > ROUNDING * radius[todo]]
         if not todo.size:
             return np.append(radius, radius[::-1]) if radius.all() else None
     return None
@@ -154,7 +141,7 @@ def _on_grid(pair: Pair, transforms: Transforms, n: int) -> Alternating | None:
     powers = z**k * (k > 0)
     log_f1 = -log_jump[-k] * powers  # terms of log(F_1(0, 1) / F_1(0, 0)), (6.34)
     stretch = pair.rates[1] * (1 + k @ (log_map * powers))
-    age, age_noise = k @ log_f1 / stretch, _NOISE * np.linalg.norm(k * powers) / abs(stretch)
+    age, age_noise = k @ log_f1 / stretch, ROUNDING * np.linalg.norm(k * powers) / abs(stretch)
     waits, noise, p_first_empty = _waits(pair, float(age), float(age_noise))
     empty = p_first_empty * np.exp(np.array([0, log_jump[0]]) - log_f1.sum())  # (6.38), (6.56)
     return Alternating(waits, empty, float((noise / waits).max())) if (waits > 0).all() else None
@@ -167,26 +154,22 @@ def _waits(pair: Pair, age: float, age_noise: float) -> tuple[Floats, Floats, fl
     but no term of order 1 / lambda_2 has to cancel in light traffic.
     """
     rates, (first, second) = np.array(pair.rates), pair.services
-    loads = rates * [first.mean, second.mean]
-    load, s = loads.sum(), sum(time.mean for time in pair.switchovers)
-    cycle = s / (1 - load)
+    loads, s, cycle = np.array(pair.loads), pair.switching, pair.cycle
+    load = loads.sum()
     empty = 1 - rates * cycle  # (6.36), (6.37)
-    gain = rates[1] * cycle * _square(first, second, *pair.switchovers) + empty[1] * _square(first, *pair.switchovers)
+    gain = rates[1] * cycle * second_moment_of_sum(first, second, *pair.switchovers) + empty[1] * second_moment_of_sum(
+        first, *pair.switchovers
+    )
     loss = empty[0] * (first.moment(2) + 2 * first.mean * (pair.switchovers[0].mean + age))
     weight = 2 * cycle * (1 - rates[1] * (first.mean + second.mean + s))
     w2 = (gain - loss) / weight
-    noise2 = (_NOISE * (gain + loss) + 2 * empty[0] * first.mean * age_noise) / weight
+    noise2 = (ROUNDING * (gain + loss) + 2 * empty[0] * first.mean * age_noise) / weight
     conserved = (  # (6.39)
-        load * (rates @ [first.moment(2), second.moment(2)]) / (2 * (1 - load))
-        + load * _square(*pair.switchovers) / (2 * s)
+        load * pair.residual_work / (1 - load)
+        + load * second_moment_of_sum(*pair.switchovers) / (2 * s)
         + cycle * (load**2 + loads @ loads) / 2
     )
     share = loads * empty
     w1 = (conserved - share[1] * w2) / share[0]
-    noise1 = (_NOISE * conserved / empty[0] + share[1] * noise2) / share[0]
+    noise1 = (ROUNDING * conserved / empty[0] + share[1] * noise2) / share[0]
     return np.array([w1, w2]), np.array([noise1, noise2]), float(empty[0])
-
-
-def _square(*times: AnyTime) -> float:
-    """The second moment of a sum of independent times."""
-    return sum(time.moment(2) - time.mean**2 for time in times) + sum(time.mean for time in times) ** 2

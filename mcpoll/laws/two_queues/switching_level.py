@@ -1,0 +1,101 @@
+"""An exhaustive queue 1, and a queue 2 that is left when queue 1 holds T: Boxma and Down (1997), section 2.
+
+P_j(z) generates the length of queue 2 after a service there that leaves j < T at queue 1. With
+Q(z) = (P(z) - P(0)) / z their equation 10 reads A(z) Q(z) = g(z) c(z) - P(0). Q has no pole at the
+T zeros of det A in the unit disc, and that fixes P(0). The zeros crowd together as T grows, so their
+conditions are imposed all at once: the residues of Q, summed by an integral over the circle, vanish.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Numbers
+from ...errors import UnsupportedError
+from ...model import Model
+from ...model.disciplines import Rule
+from .analytic import busy_exponent
+from .pair import LARGEST_ERROR, ROUNDING, Pair, as_pair
+
+_HIGHEST_LEVEL = 100
+_BLOCK = 128
+_MOST_BLOCKS = 128
+
+
+@dataclass(frozen=True)
+class ThresholdSolution:
+    """``constants`` are P_j(0) and ``zeros`` those of det A, which lose digits from about level 10."""
+
+    mean_wait: Floats
+    error: float
+    constants: Floats
+    zeros: Numbers
+
+
+def _pair(model: Model) -> Pair:
+    def fits(first: Rule, second: Rule) -> bool:
+        return first == Rule() and second.watched is not None
+
+    return as_pair(model, fits, "an exhaustive and a threshold queue", switching=False)
+
+
+def threshold(model: Model) -> ThresholdSolution:
+    """The mean waits without switch-over times. That of the threshold queue follows from Kleinrock's law (12)."""
+    pair = _pair(model)
+    if pair.rules[1].level > _HIGHEST_LEVEL:
+        raise UnsupportedError(f"it needs a level of at most {_HIGHEST_LEVEL}; see threshold_limits")
+    blocks, coarse = 1, None
+    while blocks <= _MOST_BLOCKS:
+        waits, constants, zeros = _on_grid(pair, blocks)
+        if coarse is not None and (change := np.abs(waits / coarse - 1).max()) < LARGEST_ERROR / 100:
+            rounding = ROUNDING * pair.rules[1].level ** 2 / min(pair.loads) / (1 - sum(pair.loads))
+            return ThresholdSolution(pair.in_model_order(waits), float(change + rounding), constants, zeros)
+        blocks, coarse = 2 * blocks, waits
+    raise UnsupportedError("it needs its contour integral to converge, and it does not for this model")
+
+
+def threshold_limits(model: Model) -> tuple[Floats, Floats]:
+    """The mean waits at level 1, which is non-preemptive priority, and at an infinite level (13)."""
+    pair = _pair(model)
+    first, second = pair.loads
+    own, other = (rate * time.moment(2) for rate, time in zip(pair.rates, pair.services, strict=True))
+    spare = 1 - first - second
+    unlimited = own + (second**2 * own + (1 - first) ** 2 * other) / (spare * (spare + 2 * first * second))
+    lowest, highest = (_both_waits(pair, work / (2 * (1 - first))) for work in (own + other, unlimited))
+    return pair.in_model_order(lowest), pair.in_model_order(highest)
+
+
+def _both_waits(pair: Pair, first: float) -> Floats:
+    load = sum(pair.loads)
+    return np.array([first, (load * pair.residual_work / (1 - load) - pair.loads[0] * first) / pair.loads[1]])
+
+
+def _system(pair: Pair, z: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    """A(z), c(z), and the argument of the transforms at (mu(z), z)."""
+    level, w = pair.rules[1].level, pair.rates[1] * (1 - z)
+    x = busy_exponent(w, pair.rates[0], pair.services[0])
+    c = pair.services[1]._discounted_counts(pair.rates[0], level, w).T
+    j = np.arange(level)
+    lag, powers = j[:, None] - j, pair.services[0].lst(x)[:, None, None] ** j
+    return z[:, None, None] * (lag == 0) - c[:, lag] * (lag >= 0) + c[:, :, None] * powers, c, x
+
+
+def _on_grid(pair: Pair, blocks: int) -> tuple[Floats, Floats, Numbers]:
+    """The trapezoidal rule on the upper half of the circle; the lower half is its mirror image."""
+    level, (rate_1, rate_2), spare = pair.rules[1].level, pair.rates, 1 - sum(pair.loads)
+    residues, shifted, known = np.zeros((level, level)), np.zeros((level, level)), np.zeros(level)
+    for z in np.split(np.exp(1j * np.pi * (np.arange(blocks * _BLOCK) + 0.5) / (blocks * _BLOCK)), blocks):
+        matrix, c, x = _system(pair, z)
+        g = -spare * x / (rate_1 + rate_2) / (pair.services[1]._complement(x) - (1 - z))
+        inverse = z[:, None, None] * np.linalg.inv(matrix)
+        residues += inverse.sum(axis=0).real
+        shifted += np.tensordot(z, inverse, 1).real
+        known += np.einsum("nij,nj->i", inverse, g[:, None] * c).real
+    constants = np.linalg.solve(residues, known)
+    matrix, c, _ = _system(pair, np.ones(1))
+    q = np.linalg.solve(matrix[0], rate_2 / (rate_1 + rate_2) * c[0] - constants)
+    held_back = pair.services[1].mean * (1 + rate_2 / rate_1) * np.arange(level) @ q
+    waits = _both_waits(pair, (pair.residual_work + held_back) / (1 - pair.loads[0]))
+    return waits, constants, np.sort_complex(np.linalg.eigvals(np.linalg.solve(residues, shifted)))
