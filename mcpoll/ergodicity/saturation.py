@@ -9,7 +9,7 @@ import numpy as np
 from ..engines.budget import Budget
 from ..errors import McpollError
 from ..model import Model
-from .conditions import Bounds
+from ..model.load_limits import Bounds
 
 _SECONDS = 10.0
 _BYTES = 1e9

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import UnstableError
 from ..model import Model
-from .conditions import Bounds, scale_bounds
+from ..model.load_limits import Bounds, scale_bounds
 from .saturation import saturation_limit
 
 _AT_THE_LIMIT = 1 + 1e-12

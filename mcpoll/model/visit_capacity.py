@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..model import Model
-from ..model.disciplines import Rule
-from ..model.time_law import TimeLaw
-from ..model.timer_clock import readings
-from ..model.traffic import Traffic
 from ..solvers.inversion import Band
+from .disciplines import Rule
+from .system import Model
+from .time_law import TimeLaw
+from .timer_clock import readings
+from .traffic import Traffic
 
 _HIGHEST_LEVEL = 2_000
 

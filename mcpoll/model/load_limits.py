@@ -1,6 +1,6 @@
 """The closed stability conditions: rho + lambda_i s_i / G_i < 1 for every queue i.
 
-s_i is the switch-over time between two visits to queue i, and G_i what `capacity` says that a visit can
+s_i is the switch-over time between two visits to queue i, and G_i what `visit_capacity` says that a visit can
 serve. For a cycle these are conditions 3.23 to 3.25 of Groenendijk (1990) and 19 of Boxma and Down (1997).
 """
 
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..model import Model
-from .capacity import follows_watched_queue, services_per_visit, threshold_services
+from .system import Model
+from .visit_capacity import follows_watched_queue, services_per_visit, threshold_services
 
 
 class Bounds(NamedTuple):
