@@ -1,10 +1,12 @@
 """The stationary law of a small dense Markov chain."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 
-def gth(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+def gth(matrix: NDArray[np.floating[Any]]) -> NDArray[np.floating[Any]]:
     """Solve pi P = pi for an irreducible stochastic matrix by GTH state reduction.
 
     Nothing is subtracted, so tiny probabilities keep their relative accuracy.

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Numbers = NDArray[Any]
 Lst = Callable[[Numbers, float], Numbers]
 """Takes complex points, and the absolute error that each value may have."""

@@ -4,12 +4,17 @@
 numba emits no check for negative ones.
 """
 
+from functools import partial
 from typing import Any
 
 from numba import njit, uint64
 
 Array = Any
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_compiled: Any = partial(njit, cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+kernel = _compiled()
+lean_kernel = _compiled(_nrt=False)
+"""For a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
+inlined = njit(inline="always")
 
 POWERS = 8
 

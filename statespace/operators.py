@@ -13,7 +13,7 @@ from scipy import sparse
 from . import column_kernels, kernels
 from .lattice import Ints
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Mass = NDArray[Any]
 """A real vector with an entry for each state, or a complex array with a row for each."""
 

@@ -6,6 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+QUICK_SECONDS = 5.0
+"""What printing a solution may spend on a column that was not needed for the means."""
+
 
 class OutOfTime(Exception):
     """Unwinds an engine's inner loops; it never reaches the user."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -16,6 +16,10 @@ EPOCHS = ("time", "poll", "visit_end", "departure")
 
 Atoms = Callable[[float], tuple[Floats, Floats]]
 """Takes a time to the places, in order, and the probabilities of the atoms up to it."""
+
+
+MomentOf = Callable[[int], tuple[float, float]]
+"""Takes k to E[X^k] and a bound on its error."""
 
 
 def no_atoms(horizon: float) -> tuple[Floats, Floats]:
@@ -30,6 +34,7 @@ class Transform:
     what the solution itself adds to any probability. ``scale`` is a typical positive value.
     ``atoms`` may leave out the one at 0. A ``discrete`` distribution lies on the whole numbers;
     a ``smooth`` one has no kinks. If the solution was ``truncated``, high moments suffer most.
+    A method that knows only the moments gives ``moment``, and an ``lst`` that refuses.
     """
 
     lst: Callable[[Numbers, float], Numbers]
@@ -40,31 +45,69 @@ class Transform:
     discrete: bool = False
     smooth: bool = False
     truncated: bool = False
+    moment: MomentOf | None = None
+
+
+class Counts(NamedTuple):
+    """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given."""
+
+    probs: Floats
+    error: float
+    moment: MomentOf | None = None
+
+
+class Joint(NamedTuple):
+    states: Ints
+    probs: Floats
+    error: float
+
+
+class Sample(NamedTuple):
+    """Simulated ``values``, each from one of several nearly independent ``batches``; waits come with ``services``."""
+
+    values: Floats
+    batches: Ints
+    discrete: bool
+    services: Floats | None = None
 
 
 class Details:
-    """What a method can tell beyond the means. An engine overrides what it supports."""
+    """What a method can tell beyond the mean waits. An engine overrides what it supports."""
 
     method = "this method"
+    rough = False
+    """Whether its distributions are far less accurate than the chain's."""
 
     def refuse(self, what: str, instead: str = "chain") -> NoReturn:
         raise UnsupportedError(f"method {self.method!r} does not give {what}; use method={instead!r}")
 
-    def joint(self, at: str, queue: int | None) -> tuple[Ints, Floats]:
+    @property
+    def own(self) -> Details:
+        """Without help from another engine."""
+        return self
+
+    def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
+        """Call the method ``question``. With ``quickly``, it may refuse what would take many seconds."""
+        return getattr(self, question)(*arguments)
+
+    def empty_at_poll(self) -> Floats:
+        self.refuse("the probability of an empty queue")
+
+    def joint(self, at: str, queue: int | None) -> Joint:
         """States and their probabilities at an epoch of ``queue``, or of any queue.
 
         Beside `EPOCHS`, ``at`` may be "not_serving": over the time in which it, or any queue, is not served.
         """
         self.refuse("joint distributions")
 
-    def length_pmf(self, queue: int, at: str) -> Floats:
-        """P(n = 0), P(n = 1), ... for one queue at its own epochs."""
-        states, probs = self.joint(at, None if at == "time" else queue)
-        return np.bincount(states[:, queue], probs).astype(float)
+    def length(self, queue: int, at: str) -> Counts | Sample:
+        """The length of one queue at its own epochs."""
+        states, probs, error = self.joint(at, None if at == "time" else queue)
+        return Counts(np.bincount(states[:, queue], probs).astype(float), error)
 
     def mean_lengths_when_idle(self) -> Floats:
         """The mean queue lengths over the time in which the server serves nobody."""
-        states, probs = self.joint("not_serving", None)
+        states, probs, _ = self.joint("not_serving", None)
         return probs @ states
 
     def mean_left_behind(self) -> Floats:
@@ -75,9 +118,13 @@ class Details:
         """For each queue, as measured: an engine that takes them from the laws must not offer them."""
         self.refuse("measured cycles")
 
-    def transform(self, quantity: str, queue: int) -> Transform:
+    def law(self, quantity: str, queue: int) -> Transform | Sample:
         """One of wait, batch_wait, cycle, busy_cycle, visit, intervisit, served and workload (of all queues)."""
         self.refuse(f"the distribution of the {quantity.replace('_', ' ')}")
+
+    def series(self) -> Any:
+        """The mean waits as series in the load."""
+        self.refuse("series in the load", "power_series")
 
     def chain(self) -> Any:
         """The Markov chain that was solved."""
@@ -90,7 +137,6 @@ class Result:
 
     mean_wait: Floats
     loss: Floats
-    p_empty_at_poll: Floats
     error: Floats
     details: Details
     info: dict[str, Any] = field(default_factory=dict)

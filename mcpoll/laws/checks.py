@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ModelError, UnsupportedError
+from ..errors import AccuracyWarning, ModelError, UnsupportedError
 from ..model import Model
 from ..model.spec import show
 from ..solution import Solution
@@ -80,7 +81,7 @@ def check(solution: Solution) -> CheckReport:
     """Test ``solution`` against every law that applies, within three times its own estimate of error."""
     if not isinstance(solution, Solution):
         raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
-    rows, skipped = [], {}
+    rows, skipped, solution = [], {}, solution._alone()
     for law, figures in _laws():
         try:
             rows.append(_worst(law, *figures(solution)))
@@ -153,9 +154,11 @@ def _little(solution: Solution) -> Figures:
     """The waits, against the mean of the queue-length distribution."""
     chosen = _some_queues(solution)
     sojourn = solution.mean_wait + solution.model._service_moments(1)
-    lengths = [solution.queue_length(queue).mean() for queue in chosen]
+    laws = [solution.queue_length(queue) for queue in chosen]
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the tolerance allows for it
+        lengths, errors = np.array([(law.mean(), law._mean_error()) for law in laws]).T
     expected = (solution.throughput * sojourn)[chosen]
-    return expected, lengths, expected * solution.error.max() + 1e-12, _queues(solution, chosen)
+    return expected, lengths, expected * solution.error[chosen] + errors, _queues(solution, chosen)
 
 
 def _periods(name: str, law: Callable[[Model], Any], solution: Solution) -> Figures:

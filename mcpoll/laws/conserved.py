@@ -65,7 +65,7 @@ def pseudoconservation(model: Model, solution: Solution | None = None) -> Conser
         what = "the mean work while the server is not serving"
         if solution is None:
             raise UnsupportedError(f"it needs {what}, which has no formula if the server rests; pass a solution")
-        terms["not_serving"] = float(solution._details.mean_lengths_when_idle() @ model._service_moments(1))
+        terms["not_serving"] = float(solution._details.ask("mean_lengths_when_idle") @ model._service_moments(1))
         return ConservationLaw(model.loads, terms, (what,))
     left = leftover(model, solution)
     visits, work = balance(model, left)

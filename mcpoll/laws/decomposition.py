@@ -39,7 +39,7 @@ def work_decomposition(solution: Solution, s: ArrayLike) -> Numbers:
     is measured on ``solution``. The other side is ``solution.workload().lst(s)``.
     """
     plain = mg1_workload_lst(solution.model, s)
-    states, probs = solution._details.joint("not_serving", None)
+    states, probs, _ = solution._details.ask("joint", "not_serving", None)
     services = np.array([queue.service.lst(np.ravel(s) + 0.0) for queue in solution.model.queues])
     absent = [probs @ np.exp(states @ np.log(column + 0j)) for column in services.T]
     absent_work = np.reshape(absent, np.shape(s))
@@ -56,7 +56,7 @@ def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbe
     index = model.index(queue)
     if model.slotted or own_pair_rates(model)[index] > 0 or model.queues[index].capacity:
         raise UnsupportedError("it needs single Poisson arrivals and an infinite buffer")
-    states, probs = solution._details.joint("not_serving", index)
+    states, probs, _ = solution._details.ask("joint", "not_serving", index)
     service = model.queues[index].service.lst(model.arrival_rates[index] * (1 - points))
     plain = (1 - model.loads[index]) * (1 - points) * service / (service - points)
     return plain * np.polynomial.polynomial.polyval(points, np.bincount(states[:, index], probs))

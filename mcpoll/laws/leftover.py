@@ -47,7 +47,7 @@ def leftover(model: Model, solution: Solution | None) -> Leftover:
         if rule.is_branching:
             passed_over = 0 if rule.gate is None else (1 - rule.gate) / rule.gate
             parts[i, 0] = (1 - load) * passed_over if rule.net or rule.gate is None else load + passed_over
-        elif listings[i] > 1 or rule.watched is not None or math.isfinite(rule.timer):
+        elif listings[i] > 1 or rule.watched is not None or math.isfinite(rule.timer) or _lacks_pairs(solution, i):
             source("the number left behind", i)
             unknown[i] = True
         elif rule.net:
@@ -67,9 +67,14 @@ def leftover(model: Model, solution: Solution | None) -> Leftover:
             parts[i, 1:] = leaving * load * served, b * constant
     per_visit, per_wait, constants = parts[positions.queue].T
     if unknown.any() and solution is not None:
-        left = solution._details.mean_left_behind() * np.take(means, positions.queue)
+        left = solution._details.ask("mean_left_behind") * np.take(means, positions.queue)
         constants = np.where(unknown[positions.queue], left, constants)
     return Leftover(per_visit, per_wait, constants, tuple(measured))
+
+
+def _lacks_pairs(solution: Solution | None, queue: int) -> bool:
+    """Only the chain gives the law of the number served; other methods measure what is left behind."""
+    return solution is not None and solution.method != "chain" and 2 < solution.model._rules[queue].limit < math.inf
 
 
 def _served_pairs(solution: Solution, queue: int, mean: float) -> float:

@@ -85,6 +85,12 @@ class ScipyTime(QuantileLaw):
     def moment(self, k: int) -> float:
         return float(self.distribution.moment(k))
 
+    def _scaled_moment(self, k: int, unit: float) -> float:
+        """Infinite unless the far tail is seen not to matter: scipy may return anything for a moment that is."""
+        values, weights = self._nodes(0, math.inf)
+        terms = weights * (values / unit) ** k
+        return float(terms.sum()) if terms[values > np.quantile(values, 0.98)].sum() < 1e-12 * terms.sum() else math.inf
+
     def to_dict(self) -> dict[str, Any]:
         if self.custom is not None:
             raise UnsupportedError("a custom scipy.stats distribution has no form as plain data")

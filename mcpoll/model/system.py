@@ -199,6 +199,11 @@ class Model(Spec):
         return self.routing._positions(len(self.queues))
 
 
+def require_model(value: Any, *place: str | int) -> None:
+    if not isinstance(value, Model):
+        raise ModelError(f"must be a Model (see load and Model.from_dict), got {show(value)}", place or ("model",))
+
+
 def _nested(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
     if isinstance(value, tuple):
         for index, entry in enumerate(value):

@@ -17,9 +17,9 @@ from .spec import Spec
 class TimeLaw(Spec):
     """The distribution of a service or switch-over time T."""
 
-    @abstractmethod
     def moment(self, k: int) -> float:
         """E[T^k]."""
+        return self._scaled_moment(k, 1)
 
     @abstractmethod
     def lst(self, s: ArrayLike) -> Numbers:
@@ -32,6 +32,10 @@ class TimeLaw(Spec):
     @abstractmethod
     def _discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         """Entry [j, c]: E[exp(-s[c] T); j Poisson events during T], for j < terms."""
+
+    @abstractmethod
+    def _scaled_moment(self, k: int, unit: float) -> float:
+        """E[(T / unit)^k], where E[T^k] itself may be out of a float's range."""
 
     def _poisson_counts(self, rate: float, terms: int) -> Floats:
         """The probabilities a_j of j = 0 .. terms - 1 Poisson events during T."""
@@ -99,9 +103,9 @@ class AtomicLaw(_Summed):
     def _nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]:
         return self._atoms()
 
-    def moment(self, k: int) -> float:
+    def _scaled_moment(self, k: int, unit: float) -> float:
         values, probs = self._atoms()
-        return float(values**k @ probs)
+        return float((values / unit) ** k @ probs)
 
 
 class QuantileLaw(_Summed):
@@ -120,9 +124,9 @@ class PhaseLaw(TimeLaw):
     @abstractmethod
     def _phases(self) -> tuple[Floats, Floats]: ...
 
-    def moment(self, k: int) -> float:
+    def _scaled_moment(self, k: int, unit: float) -> float:
         alpha, generator = self._phases()
-        return float(math.factorial(k) * (alpha @ np.linalg.matrix_power(np.linalg.inv(-generator), k)).sum())
+        return float(math.factorial(k) * (alpha @ np.linalg.matrix_power(np.linalg.inv(-generator * unit), k)).sum())
 
     def _resolvent(self, s: ArrayLike, ends: Floats) -> Numbers:
         alpha, generator = self._phases()
@@ -151,9 +155,9 @@ class GammaLaw(TimeLaw):
     @abstractmethod
     def _shape_and_scale(self) -> tuple[float, float]: ...
 
-    def moment(self, k: int) -> float:
+    def _scaled_moment(self, k: int, unit: float) -> float:
         shape, scale = self._shape_and_scale()
-        return math.prod((shape + j) * scale for j in range(k))
+        return math.prod((shape + j) * scale / unit for j in range(k))
 
     def lst(self, s: ArrayLike) -> Numbers:
         shape, scale = self._shape_and_scale()

@@ -151,8 +151,8 @@ class Uniform(QuantileLaw):
     def mean(self) -> float:
         return self.moment(1)
 
-    def moment(self, k: int) -> float:
-        return math.fsum(self.low**j * self.high ** (k - j) for j in range(k + 1)) / (k + 1)
+    def _scaled_moment(self, k: int, unit: float) -> float:
+        return math.fsum((self.low / unit) ** j * (self.high / unit) ** (k - j) for j in range(k + 1)) / (k + 1)
 
     def lst(self, s: ArrayLike) -> Numbers:
         spread = np.asarray(s) * (self.high - self.low)
@@ -176,8 +176,8 @@ class Lognormal(QuantileLaw):
     mean: Positive
     scv: Positive
 
-    def moment(self, k: int) -> float:
-        return self.mean**k * (1 + self.scv) ** (k * (k - 1) / 2)
+    def _scaled_moment(self, k: int, unit: float) -> float:
+        return (self.mean / unit) ** k * (1 + self.scv) ** (k * (k - 1) / 2)
 
     def _quantiles(self) -> Quantiles:
         sigma, median = math.sqrt(math.log1p(self.scv)), self.mean / math.sqrt(1 + self.scv)

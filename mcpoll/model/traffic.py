@@ -34,8 +34,7 @@ class Traffic:
     @classmethod
     def of(cls, model: Model) -> Traffic:
         rates = model.arrival_rates
-        longest = max(model._service_moments(1).max(), model._positions.mean_switchover)
-        ghost = _GHOST * rates[rates > 0].min(initial=1 / longest)
+        ghost = ghost_rate(model)
         streams: list[tuple[Ints, Floats]] = []
         for queue, offered in zip(model.queues, rates, strict=True):
             rate, count = queue._stream()
@@ -87,6 +86,12 @@ class Traffic:
         if self.slotted:
             return 1 - self.rate * (1 - x) - np.exp(-s) * (1 - self.rate * (1 - y))
         return s + self.rate * (x - y)
+
+
+def ghost_rate(model: Model) -> float:
+    """A rate that changes no result, for a queue without arrivals."""
+    rates, longest = model.arrival_rates, max(model._service_moments(1).max(), model._positions.mean_switchover)
+    return float(_GHOST * rates[rates > 0].min(initial=1 / longest))
 
 
 def _per_epoch(streams: list[tuple[Ints, Floats]], model: Model) -> tuple[Ints, Floats]:

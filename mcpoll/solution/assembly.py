@@ -1,45 +1,43 @@
-"""Turning an engine's transform into a distribution."""
+"""Turning what an engine knows of a quantity into a distribution."""
 
 from __future__ import annotations
 
-import time
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats, Numbers
-from ..engines.result import Transform
-from ..errors import UnsupportedError
+from ..engines.counting import inverted_counts
+from ..engines.result import Counts, Sample, Transform
 from ..model.time_law import TimeLaw
-from ..solvers.inversion import lattice_pmf
 from .counts import CountDistribution
+from .distribution import Distribution
+from .sampled import SampledDistribution
 from .times import TimeDistribution
 
-_MOST_VALUES = 2**22
+
+def distribution(
+    name: str, law: Transform | Counts | Sample, seconds: float, largest: float = math.inf
+) -> Distribution:
+    if isinstance(law, Sample):
+        return SampledDistribution(name, law)
+    if isinstance(law, Counts):
+        return CountDistribution(name, law, largest)
+    return (
+        CountDistribution(name, inverted_counts(law, seconds)) if law.discrete else TimeDistribution(name, law, seconds)
+    )
 
 
-def distribution(name: str, transform: Transform, seconds: float) -> TimeDistribution | CountDistribution:
-    return counts(name, transform, seconds) if transform.discrete else TimeDistribution(name, transform, seconds)
+def plus(law: Transform | Sample, service: TimeLaw) -> Transform | Sample:
+    """A wait plus the service that follows it."""
+    if isinstance(law, Transform):
+        return _plus(law, service)
+    assert law.services is not None
+    return law._replace(values=law.values + law.services)
 
 
-def counts(name: str, transform: Transform, seconds: float) -> CountDistribution:
-    if 8 * transform.scale > _MOST_VALUES:
-        raise UnsupportedError(f"{name} takes too many values; describe the model in continuous time")
-    started = time.perf_counter()
-
-    def worthwhile(points: int) -> bool:
-        return points < _MOST_VALUES and 2 * (time.perf_counter() - started) < seconds
-
-    probs, error = lattice_pmf(transform.lst, transform.scale, worthwhile)
-    result = CountDistribution(name, probs, transform.error + error)
-    if error > 1e-6:
-        result._warn(f"time_limit stopped the inversion at an error of {error:.1g}")
-    return result
-
-
-def plus(transform: Transform, time: TimeLaw) -> Transform:
-    """The sum with an independent ``time``."""
-
+def _plus(transform: Transform, time: TimeLaw) -> Transform:
     def lst(s: Numbers, noise: float) -> Numbers:
         return transform.lst(s, noise) * time.lst(s)
 
@@ -53,5 +51,12 @@ def plus(transform: Transform, time: TimeLaw) -> Transform:
         order = np.argsort(places)[: np.count_nonzero(places <= horizon)]
         return places[order], probs[order]
 
+    def moment(k: int) -> tuple[float, float]:
+        assert transform.moment is not None
+        terms = (math.comb(k, j) * time.moment(k - j) * np.array(transform.moment(j)) for j in range(1, k + 1))
+        value, error = sum(terms, np.array([time.moment(k), 0]))
+        return value, error
+
     mean = None if transform.mean is None else transform.mean + time.moment(1)
-    return replace(transform, lst=lst, atoms=atoms, mean=mean, scale=transform.scale + time.moment(1))
+    scale = transform.scale + time.moment(1)
+    return replace(transform, lst=lst, atoms=atoms, mean=mean, scale=scale, moment=moment if transform.moment else None)

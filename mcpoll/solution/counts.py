@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, Numbers
-from ..errors import ModelError
+from ..engines.result import Counts
+from ..errors import AccuracyWarning, ModelError
 from ..model import Model
 from ..model.spec import show
 from . import plots
@@ -21,10 +23,10 @@ class CountDistribution(Distribution):
 
     discrete = True
 
-    def __init__(self, name: str, probs: Floats, error: float, largest: float = np.inf) -> None:
-        super().__init__(name, error)
-        self.probs, self._largest = probs, largest
-        self._beyond = np.minimum(np.append(np.cumsum(probs[:0:-1])[::-1], 0), 1)
+    def __init__(self, name: str, counts: Counts, largest: float = np.inf) -> None:
+        super().__init__(name, counts.error)
+        self.probs, self._known_moment, self._largest = counts.probs, counts.moment, largest
+        self._beyond = np.minimum(np.append(np.cumsum(self.probs[:0:-1])[::-1], 0), 1)
 
     def pmf(self, n: ArrayLike) -> Values:
         """P(X = n)."""
@@ -53,7 +55,12 @@ class CountDistribution(Distribution):
         counts = np.searchsorted(-self._beyond, -tail * (1 + 1e-12) - 2e-16 * (tail > 1e-4))
         return np.where(tail == 0, self._largest, counts)
 
+    def _mean_error(self) -> float:
+        return self._known_moment(1)[1] if self._known_moment else self.error * self.mean() + 1e-12 * len(self.probs)
+
     def _moment(self, k: int) -> float:
+        if self._known_moment is not None:
+            return self._judged_moment(k, *self._known_moment(k), 0)
         terms = np.arange(len(self.probs), dtype=float) ** k * self.probs
         if (
             k > 2
@@ -110,6 +117,9 @@ class JointDistribution:
         return plots.heat_map(ax, self.name, [self._model._label(queue) for queue in pair], table, lowest, **style)
 
     def mean(self) -> Floats:
+        if (missing := abs(1 - self.probs.sum())) > 1e-6:
+            message = f"{self.name}: the states that are known leave out a probability of {missing:.1g}"
+            warnings.warn(f"{message}, so their moments are too low", AccuracyWarning, stacklevel=2)
         return np.array([self.probs @ column for column in self.states.T])
 
     def cov(self) -> Floats:

@@ -18,6 +18,7 @@ from . import plots
 
 TAIL_MARGIN = 20
 """A quantile is trusted if its tail is this many times the error of a probability."""
+_MOMENT_GOAL = 1e-4
 
 Values = Any
 """A scalar for a scalar argument, else an array of the argument's shape."""
@@ -120,6 +121,11 @@ class Distribution(ABC):
 
     def median(self) -> float:
         return float(self.ppf(0.5))
+
+    def _judged_moment(self, k: int, value: float, error: float, solution_error: float) -> float:
+        if error > max(_MOMENT_GOAL, 30 * solution_error) * value:
+            self._warn(f"moment {k} is only right to within {error:.1g}, of {value:.3g}; a smaller tol may help")
+        return max(value, 0.0)
 
     def _warn_of_tail(self, tail: float, error: float) -> None:
         self._warn(

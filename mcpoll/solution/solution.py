@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Floats
 from ..engines.result import EPOCHS, Result
-from ..errors import ModelError
+from ..errors import ModelError, UnsupportedError
 from ..extras import require
 from ..model import Model
 from ..model.spec import show, suggestion
@@ -18,16 +20,17 @@ from ..tables import Tabular, TextTable
 from .assembly import distribution, plus
 from .counts import CountDistribution, JointDistribution
 from .distribution import Distribution
+from .sampled import SampledDistribution
 from .times import TimeDistribution
 
 if TYPE_CHECKING:
     from ..engines.chain.export import Chain
+    from ..engines.power_series.curve import WaitCurve
 
 T = TypeVar("T")
-TimeLike = TimeDistribution | CountDistribution
+CountLike = CountDistribution | SampledDistribution
+TimeLike = TimeDistribution | CountLike
 """In slotted time a time is a count of slots."""
-
-ARRAYS = ("mean_wait", "mean_sojourn", "mean_length", "throughput", "loss", "p_empty_at_poll", "error")
 
 
 class Solution(Tabular):
@@ -43,7 +46,6 @@ class Solution(Tabular):
         self.model, self.tol, self._seconds = model, tol, seconds
         self.method: str = result.details.method
         self.mean_wait, self.loss, self.error = result.mean_wait, result.loss, result.error
-        self.p_empty_at_poll = result.p_empty_at_poll
         self.mean_sojourn = self.mean_wait + model._service_moments(1)
         self.throughput = model.arrival_rates * (1 - self.loss)
         self.mean_length = self.throughput * self.mean_sojourn
@@ -52,21 +54,44 @@ class Solution(Tabular):
         self._details = result.details
         self._cache: dict[tuple[Any, ...], Any] = {}
 
+    @cached_property
+    def p_empty_at_poll(self) -> Floats:
+        """For each queue, the share of the visits that find it empty."""
+        return self._details.ask("empty_at_poll")
+
+    def _alone(self) -> Solution:
+        """A view that answers from its own method only, as a check of that method must."""
+        if self._details.own is self._details:
+            return self
+        view = copy.copy(self)
+        view._details = self._details.own
+        vars(view).pop("p_empty_at_poll", None)
+        return view
+
+    def _arrays(self) -> dict[str, Floats]:
+        """``p_empty_at_poll`` is NaN here if the method does not give it, or not within a few seconds."""
+        try:
+            if "p_empty_at_poll" not in vars(self):
+                self.p_empty_at_poll = self._details.ask("empty_at_poll", quickly=True)
+            empty = self.p_empty_at_poll
+        except UnsupportedError:
+            empty = np.full(len(self.error), np.nan)
+        names = ("mean_wait", "mean_sojourn", "mean_length", "throughput", "loss")
+        return {name: getattr(self, name) for name in names} | {"p_empty_at_poll": empty, "error": self.error}
+
     def _cached(self, key: tuple[Any, ...], make: Callable[[], T]) -> T:
         if key not in self._cache:
             self._cache[key] = make()
         return self._cache[key]
 
-    def queue_length(self, i: int | str, at: str = "time") -> CountDistribution:
+    def queue_length(self, i: int | str, at: str = "time") -> CountLike:
         """The length of queue ``i``, over time or at its own polls, visit ends or departures (just after them)."""
         queue, at = self.model.index(i), _epoch(at)
 
-        def make() -> CountDistribution:
+        def make() -> Any:
             name = f"the length of {self.model._label(queue)}" + ("" if at == "time" else f" at {at}")
-            probs = self._details.length_pmf(queue, at)
-            return CountDistribution(
-                name, probs, float(self.error.max()), self.model._capacities[queue] - (at == "departure")
-            )
+            largest = self.model._capacities[queue] - (at == "departure")
+            return distribution(name, self._details.ask("length", queue, at), self._seconds, largest)
 
         return self._cached(("length", queue, at), make)
 
@@ -79,25 +104,27 @@ class Solution(Tabular):
         def make() -> JointDistribution:
             name = "the queue lengths" + ("" if at == "time" else f" at {at}")
             name += "" if whose is None else f" of {self.model._label(whose)}"
-            return JointDistribution(name, self.model, *self._details.joint(at, whose), float(self.error.max()))
+            return JointDistribution(name, self.model, *self._details.ask("joint", at, whose))
 
         return self._cached(("joint", at, whose), make)
 
     @property
     def p_system_empty_at_poll(self) -> Floats:
         """For each queue, the probability that the server finds all queues empty when it arrives there."""
-        polls = (self._details.joint("poll", queue) for queue in range(len(self.model.queues)))
-        return self._cached(("empty",), lambda: np.array([probs[~states.any(axis=1)].sum() for states, probs in polls]))
+        polls = (self._details.ask("joint", "poll", queue) for queue in range(len(self.model.queues)))
+        return self._cached(
+            ("empty",), lambda: np.array([probs[~states.any(axis=1)].sum() for states, probs, _ in polls])
+        )
 
     def _law(self, title: str, quantity: str, i: int | str, with_service: bool = False) -> Any:
         queue = self.model.index(i)
 
         def make() -> Distribution:
             name = title if quantity == "workload" else f"{title} at {self.model._label(queue)}"
-            transform = self._cached(("transform", quantity, queue), lambda: self._details.transform(quantity, queue))
-            if with_service:
-                transform = plus(transform, self.model.queues[queue].service)
-            return distribution(name, transform, self._seconds)
+            law = self._cached(("law", quantity, queue), lambda: self._details.ask("law", quantity, queue))
+            return distribution(
+                name, plus(law, self.model.queues[queue].service) if with_service else law, self._seconds
+            )
 
         return self._cached((title, queue), make)
 
@@ -129,7 +156,7 @@ class Solution(Tabular):
         """The time from the end of a visit to queue ``i`` to its next poll."""
         return self._law("the intervisit time", "intervisit", i)
 
-    def served_per_visit(self, i: int | str) -> CountDistribution:
+    def served_per_visit(self, i: int | str) -> CountLike:
         """The number of customers served in a visit to queue ``i``."""
         return self._law("the number served in a visit", "served", i)
 
@@ -142,11 +169,15 @@ class Solution(Tabular):
 
     def chain(self) -> Chain:
         """The truncated Markov chain that was solved: its states, operator and matrix."""
-        return self._details.chain()
+        return self._details.ask("chain")
+
+    def series(self) -> WaitCurve:
+        """From method "power_series": the coefficients of the mean waits, and their curve against the load."""
+        return self._details.ask("series")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, valid as JSON: a number that is not finite becomes None."""
-        arrays = {name: getattr(self, name).tolist() for name in ARRAYS}
+        arrays = {name: values.tolist() for name, values in self._arrays().items()}
         summary = {"method": self.method, "converged": self.converged, "info": self.info}
         return _finite({"names": list(self.model.names), **arrays, **summary})
 
@@ -154,7 +185,7 @@ class Solution(Tabular):
         """A pandas table with a row for each queue."""
         pandas = require("pandas", extra="pandas")
         index = pandas.Index([queue.name or i for i, queue in enumerate(self.model.queues)], name="queue")
-        return pandas.DataFrame({name: getattr(self, name) for name in ARRAYS}, index=index)
+        return pandas.DataFrame(self._arrays(), index=index)
 
     def _table(self) -> TextTable:
         columns = {
@@ -164,14 +195,16 @@ class Solution(Tabular):
         }
         if np.isfinite(self.model._capacities).any():
             columns |= {"throughput": self.throughput, "loss": self.loss}
-        columns["P(empty at poll)"] = self.p_empty_at_poll
-        digits = np.clip(np.ceil(-np.log10(np.nan_to_num(self.error, nan=1) + 1e-300)), 3, 7).astype(int)
+        if not np.isnan(empty := self._arrays()["p_empty_at_poll"]).all():
+            columns["P(empty at poll)"] = empty
+        digits = np.clip(np.ceil(-np.log10(np.nan_to_num(self.error, nan=1, posinf=1) + 1e-300)), 3, 7).astype(int)
         rows = [
             [name, *(f"{values[i]:#.{digits[i]}g}" for values in columns.values()), f"{self.error[i]:.0e}"]
             for i, name in enumerate(self.model.names)
         ]
-        verdict = "converged" if self.converged else "NOT converged"
-        note = f"load {self.model.load:.4g}; method {self.method}; {verdict} to tol {self.tol:g}"
+        note = f"load {self.model.load:.4g}; method {self.method}"
+        if math.isfinite(self.tol):
+            note += f"; {'converged' if self.converged else 'NOT converged'} to tol {self.tol:g}"
         return TextTable(["queue", *columns, "error"], rows, [note])
 
 

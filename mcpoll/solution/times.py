@@ -20,7 +20,6 @@ _TAIL_GOAL = 5e-3
 _MOST_TERMS = 64 * FIRST_TERMS
 _BANDS = range(-30, 31)  # below these the tail is taken to be that at 0, and above them that at the last
 _DEEPEST_TAIL = 3e-9
-_MOMENT_GOAL = 1e-4
 
 
 class TimeDistribution(Distribution):
@@ -166,15 +165,17 @@ class TimeDistribution(Distribution):
     def _moment(self, k: int) -> float:
         if k == 1 and self._transform.mean is not None:
             return self._transform.mean
+        if self._transform.moment is not None:
+            return self._judged_moment(k, *self._transform.moment(k), self._transform.error)
         value, error = self._moments(k)
         if k > 1 and value > 0 and self._transform.truncated:
             # What the truncation leaves out lies where an exponential tail has fallen to its error.
             mean, second = self.mean(), self._moments(2)[0]
             edge = second / (2 * mean) * max(-math.log(self._transform.error + 1e-300), 1)
             error += self._transform.error * mean * edge ** (k - 1)
-        if error > max(_MOMENT_GOAL, 30 * self._transform.error) * value and self._positive > 1e-12:
-            self._warn(f"moment {k} is only right to within {error:.1g}, of {value:.3g}; a smaller tol may help")
-        return max(value, 0.0)
+        return (
+            self._judged_moment(k, value, error, self._transform.error) if self._positive > 1e-12 else max(value, 0.0)
+        )
 
 
 def _crossing(band: Band, level: float) -> float:

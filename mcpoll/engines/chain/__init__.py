@@ -4,6 +4,7 @@
 and `sweep` applies them. `measure`, `coarse` and `stationary` solve one truncation; `search` picks them.
 """
 
+from .cost import predicted_seconds
 from .engine import solve
 
-__all__ = ["solve"]
+__all__ = ["predicted_seconds", "solve"]

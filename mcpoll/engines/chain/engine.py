@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...model import Model
 from ..budget import Budget, silent
-from ..result import Details, Result, Transform
+from ..result import Details, Joint, Result, Transform
 from .export import Chain
-from .measure import at_epochs, entering, while_not_serving
-from .nodes import Step
+from .measure import at_epochs
 from .search import Attempt, Search
 
 
@@ -27,26 +24,26 @@ class ChainDetails(Details):
         if at == "time":
             return stationary.measures.time / stationary.measures.duration
         if at == "not_serving":
-            return while_not_serving(stationary.network, stationary.vector, queue)
+            return stationary.measures.while_not_serving(queue)
         return at_epochs(stationary.network, stationary.vector, at, queue)
 
-    def joint(self, at: str, queue: int | None) -> tuple[Ints, Floats]:
-        return self.attempt.stationary.network.base.lattice.states(), self._probs(at, queue)
+    def joint(self, at: str, queue: int | None) -> Joint:
+        states = self.attempt.stationary.network.base.lattice.states()
+        return Joint(states, self._probs(at, queue), float(self.attempt.error.max()))
+
+    def empty_at_poll(self) -> Floats:
+        return self.attempt.stationary.measures.empty_at_poll
 
     def mean_left_behind(self) -> Floats:
-        network = self.attempt.stationary.network
-        masses = entering(network, self.attempt.stationary.vector, lambda key, _: key.step is Step.LEAVE)
-        return np.array(
-            [mass @ network.base.length(network.queue_at(key)) / mass.sum() for key, mass in masses.items()]
-        )
+        return self.attempt.stationary.measures.mean_left_behind
+
+    def mean_lengths_when_idle(self) -> Floats:
+        return self.attempt.stationary.measures.mean_lengths_when_idle
 
     def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
-        measures = self.attempt.stationary.measures
-        return measures.duration / measures.polls, measures.served * measures.network.model._service_moments(
-            1
-        ) / measures.polls
+        return self.attempt.stationary.measures.mean_cycles_and_visits()
 
-    def transform(self, quantity: str, queue: int) -> Transform:
+    def law(self, quantity: str, queue: int) -> Transform:
         from .transforms import transform
 
         return transform(self.attempt, self.budget, quantity, queue)
@@ -68,5 +65,4 @@ def solve(model: Model, budget: Budget, precondition: bool = True) -> Result:
     }
     if search.stopped_by:
         info["stopped_by"] = search.stopped_by
-    empty = measures.empty_polls / measures.polls
-    return Result(measures.mean_wait, measures.loss, empty, attempt.error, ChainDetails(attempt, budget), info)
+    return Result(measures.mean_wait, measures.loss, attempt.error, ChainDetails(attempt, budget), info)

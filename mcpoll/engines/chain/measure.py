@@ -3,35 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Numbers
 from .network import Network
 from .nodes import Key, Node, Step
-from .sweep import pass_through, transition
+from .sweep import Passage, pass_through, transition
 
 _LONG_AXIS = 12
 
 
 class Measures:
-    """What happens in the sweep that starts from ``vector``. Times and counts are per sweep.
+    """What happens while ``run`` takes a stationary mass through the network. Times and counts are per run.
 
     ``time`` is spent in each state; ``waiting_time`` likewise, without the customer in service.
     ``departures`` end in each state; for queues that can grow long they are also kept by queue.
     """
 
-    def __init__(self, network: Network, vector: Floats) -> None:
-        self.network, base = network, network.base
+    def __init__(self, network: Network, run: Callable[[Passage], Any]) -> None:
+        self.network, self._run, base = network, run, network.base
         self.time, self.waiting_time, self.departures = np.zeros((3, len(base)))
         self.served, self.polls, self.empty_polls = np.zeros((3, base.queues))
         columns = base.lattice.columns
         self.departures_of = {i: np.zeros(len(base)) for i in range(base.queues) if columns[i].max() >= _LONG_AXIS}
-        self.image = transition(network, vector, self._note)
+        self.image = run(self._note)
         for departures in self.departures_of.values():
             self.departures += departures
         self.duration = float(self.time.sum())
+
+    @classmethod
+    def of_sweep(cls, network: Network, vector: Floats) -> Measures:
+        """``image`` is then the vector one sweep later."""
+        return cls(network, partial(transition, network, vector))
 
     def _note(self, key: Key, node: Node, mass: Numbers) -> Numbers:
         queue, done = self.network.queue_at(key), pass_through(key, node, mass)
@@ -57,6 +63,43 @@ class Measures:
     @cached_property
     def mean_waiting(self) -> Floats:
         return self._means(self.waiting_time)
+
+    @property
+    def empty_at_poll(self) -> Floats:
+        return self.empty_polls / self.polls
+
+    @cached_property
+    def mean_left_behind(self) -> Floats:
+        """By position."""
+        visits, left = np.zeros((2, len(self.network.positions)))
+
+        def note(key: Key, node: Node, mass: Numbers) -> Numbers:
+            if key.step is Step.LEAVE:
+                visits[key.position] += mass.sum()
+                left[key.position] += mass @ node.space.length(self.network.queue_at(key))
+            return pass_through(key, node, mass)
+
+        self._run(note)
+        return left / visits
+
+    def while_not_serving(self, queue: int | None) -> Floats:
+        """The distribution of the queue lengths over the time in which ``queue`` (None: any) is not being served."""
+        network, time = self.network, np.zeros(len(self.time))
+
+        def note(key: Key, node: Node, mass: Numbers) -> Numbers:
+            if node.duration is not None and not (key.step is Step.SERVE and queue in (None, network.queue_at(key))):
+                node.to_base.add(node.duration.dwell(node.arrivals, mass), time)
+            return pass_through(key, node, mass)
+
+        self._run(note)
+        return time / time.sum()
+
+    @property
+    def mean_lengths_when_idle(self) -> Floats:
+        return self._means(self.while_not_serving(None) * self.duration)
+
+    def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
+        return self.duration / self.polls, self.served * self.network.model._service_moments(1) / self.polls
 
     @cached_property
     def loss(self) -> Floats:
@@ -107,19 +150,6 @@ def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], boo
 
     transition(network, vector, note)
     return masses
-
-
-def while_not_serving(network: Network, vector: Floats, queue: int | None) -> Floats:
-    """The distribution of the queue lengths over the time in which ``queue`` (None: any) is not being served."""
-    time = np.zeros(len(network.base))
-
-    def note(key: Key, node: Node, mass: Numbers) -> Numbers:
-        if node.duration is not None and not (key.step is Step.SERVE and queue in (None, network.queue_at(key))):
-            node.to_base.add(node.duration.dwell(node.arrivals, mass), time)
-        return pass_through(key, node, mass)
-
-    transition(network, vector, note)
-    return time / time.sum()
 
 
 def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:

@@ -14,9 +14,10 @@ from ...model.traffic import Traffic
 from ...statespace.growth import first_simplex, grown, largest_between
 from ...statespace.simplex import Simplex
 from ..budget import Budget, OutOfTime
+from .cost import require_supported
 from .footprint import bytes_needed
+from .measure import Measures
 from .network import Network
-from .planning import require_exact_timers
 from .space import Axis, Space
 from .stationary import Stationary, importance, iterates
 
@@ -24,7 +25,6 @@ _FIRST_STATES = 600
 _RARE = 1e-3
 _SAFETY = 2.5
 _MOST_GROWTH = 12
-_MOST_QUEUES = 200
 _PILE_UP_LENGTH = 200
 _LEAST_BACKLOG, _MOST_BACKLOG = 300, 2_000
 _LEVERAGE = 10  # about the error for each unit of mass that is cut off
@@ -49,10 +49,8 @@ class Search:
     def __init__(
         self, model: Model, budget: Budget, precondition: bool = True, saturated: np.ndarray | None = None
     ) -> None:
-        if len(model.queues) > _MOST_QUEUES:
-            raise UnsupportedError(f"the chain takes at most {_MOST_QUEUES} queues")
+        require_supported(model)
         self.model, self.budget, self.precondition = model, budget, precondition
-        require_exact_timers(model)
         self.traffic = Traffic.of(model)
         self.saturated = np.zeros(len(model.queues), bool) if saturated is None else saturated
         self.sweeps = 0
@@ -145,20 +143,12 @@ class Search:
         """The next truncation, or None if this one is enough or no better one fits the limits."""
         stationary, tol = attempt.stationary, self.budget.tol
         shape, measures = stationary.shape, stationary.measures
-        cut_error = attempt.cut_error
         if attempt.error.max() <= tol:
             return None
-        if shape.is_whole or cut_error < 0.1 * attempt.error.max():
+        if shape.is_whole or attempt.cut_error < 0.1 * attempt.error.max():
             self.stopped_by = "the solver's accuracy"
             return None
-        mass = measures.time * importance(measures, measures.time / measures.duration)
-        wanted = grown(
-            shape,
-            stationary.network.base.lattice.columns,
-            mass,
-            cut_error / _LEVERAGE,
-            _AIM * tol / _LEVERAGE,
-        )
+        wanted = wanted_shape(shape, measures, attempt.cut_error, tol)
         most_states = _MOST_GROWTH * shape.size
         if wanted.size > most_states:  # take even steps towards it
             most_states = shape.size * (wanted.size / shape.size) ** (
@@ -180,18 +170,26 @@ class Search:
         return wanted if chosen is shape else chosen
 
 
-def _assessed(stationary: Stationary, previous: Attempt | None) -> Attempt:
-    """The errors of the truncation, the solver and the series.
+def wanted_shape(shape: Simplex, measures: Measures, error: float, tol: float) -> Simplex:
+    """The truncation that should bring the ``error`` of ``shape`` within ``tol``."""
+    mass = measures.time * importance(measures, measures.time / measures.duration)
+    return grown(shape, measures.network.base.lattice.columns, mass, error / _LEVERAGE, _AIM * tol / _LEVERAGE)
 
-    The first is raised if the change from the previous truncation shows it to be too low there.
-    """
-    measures = stationary.measures
-    factor = _SAFETY
-    if previous is not None:
-        before = previous.stationary.measures
-        change = np.abs(before.mean_wait - measures.mean_wait) / np.maximum(measures.mean_wait, 1e-300)
-        change -= previous.stationary.solver_error + stationary.solver_error
-        factor *= max(1.0, float((change / np.maximum(before.truncation_error, 1e-300)).max()))
+
+def cut_error(measures: Measures, before: Measures | None, noise: float) -> Floats:
+    """The truncation's error. It is raised if the change from ``before``, beyond ``noise``, shows it too low there."""
+    factor = 1.0
+    if before is not None:
+        change = np.abs(before.mean_wait - measures.mean_wait) / np.maximum(measures.mean_wait, 1e-300) - noise
+        factor = max(factor, float((change / np.maximum(before.truncation_error, 1e-300)).max()))
+    return _SAFETY * factor * measures.truncation_error
+
+
+def _assessed(stationary: Stationary, previous: Attempt | None) -> Attempt:
+    """Adds up the errors of the truncation, the solver and the series."""
+    measures, before = stationary.measures, previous.stationary if previous else None
+    cut = cut_error(
+        measures, before.measures if before else None, stationary.solver_error + (before.solver_error if before else 0)
+    )
     series = 10 * stationary.network.precision * (1 + measures.mean_length.sum())
-    cut = factor * measures.truncation_error
     return Attempt(stationary, cut + stationary.solver_error + series, float(cut.max()))

@@ -62,7 +62,7 @@ class _Survey:
         guess = float(error @ self._importance.take(network.base_rows))
         if guess > self.tolerance / 2 or guess == 0 or not self._is_last:
             return guess
-        wrong, right = Measures(network, error), self.measures
+        wrong, right = Measures.of_sweep(network, error), self.measures
         waiting = wrong.mean_waiting * wrong.duration / np.maximum(right.mean_waiting * right.duration, 1e-300)
         return max(guess, float(np.maximum(waiting, wrong.served / np.maximum(right.served, 1e-300)).max()))
 
@@ -114,7 +114,7 @@ def iterates(
     def survey(vector: Floats) -> _Survey:
         nonlocal latest, coarse, surveys
         tick()
-        measures, surveys = Measures(network, vector), surveys + 1
+        measures, surveys = Measures.of_sweep(network, vector), surveys + 1
         if precondition and surveys.bit_count() == 1:  # the flows settle quickly
             coarse = coarse_level(measures)
         latest = _Survey(network, shape, vector, tol, measures, coarse)

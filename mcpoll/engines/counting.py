@@ -1,0 +1,34 @@
+"""The probabilities of a count from its transform."""
+
+from __future__ import annotations
+
+import time
+import warnings
+
+import numpy as np
+
+from ..arrays import Numbers
+from ..errors import AccuracyWarning, UnsupportedError
+from ..solvers.inversion import lattice_pmf
+from .result import Counts, Transform
+
+_MOST_VALUES = 2**22
+
+
+def inverted_counts(transform: Transform, seconds: float, damping: float = 0.0) -> Counts:
+    """A little ``damping`` keeps the points off the unit circle, where a formula may be 0 / 0."""
+    if 8 * transform.scale > _MOST_VALUES:
+        raise UnsupportedError("this distribution takes too many values; if it is slotted, use continuous time")
+    started = time.perf_counter()
+    mass = transform.lst(np.array([damping + 0j]), 0).real[0] if damping else 1.0
+
+    def lst(s: Numbers, noise: float) -> Numbers:
+        return transform.lst(s + damping, noise) / mass
+
+    def worthwhile(points: int) -> bool:
+        return points < _MOST_VALUES and 2 * (time.perf_counter() - started) < seconds
+
+    probs, error = lattice_pmf(lst, transform.scale, worthwhile)
+    if error > 1e-6:
+        warnings.warn(f"time_limit stopped an inversion at an error of {error:.1g}", AccuracyWarning, stacklevel=6)
+    return Counts(probs * mass * np.exp(damping * np.arange(len(probs))), transform.error + error)

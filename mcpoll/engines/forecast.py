@@ -1,0 +1,45 @@
+"""Rough queue lengths before anything is solved. They steer the choice of method, and never enter a result."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from ..model.moments import paired_work
+from ..model.visit_capacity import services_per_visit
+
+
+def rough_lengths(model: Model) -> Floats:
+    """Mean queue lengths, in the manner of Groenendijk's (1990) basic approximation."""
+    positions, rates, means = model._positions, model.arrival_rates, model._service_moments(1)
+    rates = rates * min(1, 0.999 / max(model.load, 1e-300))  # finite buffers may be overloaded
+    loads, shares = rates * means, positions.visit_share()
+    spare, switching = 1 - loads.sum(), positions.mean_switchover / shares
+    bounds = np.array([services_per_visit(model, queue) for queue in range(len(rates))])
+    most = np.where(bounds[:, 0] < bounds[:, 1], 5 * bounds[:, 0], bounds[:, 0])
+    most = most / (1 - loads * [rule.net for rule in model._rules])
+    limited = np.isfinite(most)
+    own = np.where(limited, most, 0) * means
+    cycles = own + switching  # a cycle with a full visit to the queue
+    for _ in range(200):
+        served = np.minimum(np.outer(cycles, rates), np.outer(1 / shares, most * shares))
+        cycles = own + switching + served @ means - np.diag(served) * means
+    kinds = np.array(
+        [(1 + load) / rule.gate if rule.gate else 1 - load for rule, load in zip(model._rules, loads, strict=True)]
+    )
+    factors = np.where(limited, 1 / np.maximum(1 - rates * cycles / most, 1e-9), kinds)
+    weights = loads * np.maximum(1 - rates * switching / most / spare, 1e-9)
+    work = (
+        loads.sum() * rates @ model._service_moments(2) + max(paired_work(model), 0) + loads @ (switching * (1 + loads))
+    )
+    waits = factors * work / (2 * spare) / max(weights @ factors, 1e-300)
+    return np.minimum(rates * (waits + means), model._capacities)
+
+
+def rough_reaches(model: Model, tol: float) -> Floats:
+    """The lengths at which a truncation would have to cut each queue."""
+    scales = np.maximum(rough_lengths(model), 1e-300) / np.clip(model.load, 0.3, 1)
+    return np.maximum(1.8 * math.log(30 / tol) / np.log1p(1 / scales), 2)

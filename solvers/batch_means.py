@@ -1,0 +1,16 @@
+"""Confidence intervals from the totals of nearly independent batches."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+
+def half_width(sums: NDArray[Any], counts: NDArray[Any], level: float = 0.95) -> NDArray[np.floating[Any]]:
+    """That of sum(sums) / sum(counts), with a batch in each row. It is infinite if fewer than two have a count."""
+    batches, total = len(sums), np.maximum(counts.sum(axis=0), 1e-300)
+    residuals = sums - counts * (sums.sum(axis=0) / total)
+    spread = np.sqrt((residuals**2).sum(axis=0) * batches / max(batches - 1, 1)) / total
+    used = np.count_nonzero(counts, axis=0)
+    return np.where(used > 1, special.stdtrit(np.maximum(used - 1, 1), (1 + level) / 2) * spread, np.inf)
