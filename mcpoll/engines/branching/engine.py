@@ -1,0 +1,88 @@
+"""The mean waits, from the moments at polls."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import UnsupportedError
+from ...model import Model
+from ..budget import Budget
+from ..result import Result
+from .descendants import FEWEST_ROUNDS, SECONDS_PER_STEP, Gaps, poll_moments
+from .details import BranchingDetails
+from .population import Population
+
+_MOST_RESTING_PLACES = 2_000
+
+
+def predicted_seconds(model: Model, budget: Budget) -> float:
+    return _seconds(Population.of(model), budget)
+
+
+def _seconds(population: Population, budget: Budget) -> float:
+    """Raises `UnsupportedError` if not even a rough answer fits the limits."""
+    positions = population.model._positions
+    size = len(positions)
+    if not positions.is_periodic:
+        from .moment_equations import VECTORS
+
+        if (needed := 8 * VECTORS * size**3) > max(budget.memory, 2**24):
+            raise UnsupportedError(
+                f"method 'branching' needs {needed / 1e9:.2g} GB for Markov routing over {size} queues, "
+                "more than memory_limit; use method='simulation'"
+            )
+        return 0.01 + 2e-6 * size**3.5
+    if population.resting_place_matters and size > _MOST_RESTING_PLACES:
+        raise UnsupportedError(
+            f"without switch-over times, method 'branching' takes at most {_MOST_RESTING_PLACES:,} positions with a "
+            "table, slots or joint arrivals; use method='simulation'"
+        )
+    if SECONDS_PER_STEP * FEWEST_ROUNDS * size**2 > 1 + budget.seconds:
+        raise UnsupportedError(f"method 'branching' needs more than time_limit for {size:,} positions")
+    return 1e-3 + SECONDS_PER_STEP * 12 * size**2
+
+
+def solve(model: Model, budget: Budget) -> Result:
+    population = Population.of(model)
+    _seconds(population, budget)
+    details = BranchingDetails(population, np.zeros(0), budget.seconds)
+    if model._positions.is_periodic:
+        found, pairs, error, iterations = _on_a_round(population, details, budget)
+    else:
+        from .moment_equations import own_moments
+
+        found, pairs, error, iterations = own_moments(population, budget)  # type: ignore[assignment]
+    details.mean_wait, growth = population.mean_waits(found, pairs)
+    error = growth * (error + 4e-15 * math.sqrt(len(found)) / (1 - model.load) / population.picked.min())
+    info: dict[str, object] = {"states": 0, "iterations": iterations}
+    if error.max() > budget.tol and budget.remaining < 0.5 * budget.seconds:
+        info["stopped_by"] = "time_limit"
+    return Result(details.mean_wait, np.zeros(len(found)), error, details, info)
+
+
+def _on_a_round(
+    population: Population, details: BranchingDetails, budget: Budget
+) -> tuple[Floats, Floats, Floats, int]:
+    model, order = population.model, population.model._positions.queue
+    if model._rests:
+        rests = details._products.rests[0] if population.resting_place_matters else np.full(len(order), 1.0)
+        gaps = Gaps(rests, rests * model.slotted)
+    else:
+        first, second = (np.roll(model._positions.switchover_moments(k), 1) for k in (1, 2))
+        gaps = Gaps(first, np.maximum(second - first**2, 0))
+
+    def by_queue(rows: Floats) -> Floats:
+        return np.array([np.bincount(order, row) for row in rows])
+
+    served, earlier_error = population.rates[order] * gaps.mean.sum() / (1 - model.load), 0.0
+    if len(order) > len(population.rates):  # the first moments say how a queue's services split between its positions
+        moments = poll_moments(population, gaps, served, budget)
+        served = moments.values[0] * (population.picked * population.stretch)[order]
+        earlier_error = float((by_queue(moments.errors)[0] / by_queue(moments.values)[0]).max())
+    moments = poll_moments(population, gaps, served, budget)
+    values = by_queue(moments.values)
+    error = (by_queue(moments.errors) / np.maximum(values, 1e-300)).sum(axis=0)
+    return values[0], values[1], error + earlier_error, moments.rounds

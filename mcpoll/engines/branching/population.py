@@ -1,0 +1,96 @@
+"""A model as a branching process: who replaces a customer, and who immigrates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import UnsupportedError
+from ...model import Model
+from ...model.moments import own_pair_rates
+from ...model.traffic import ghost_rate
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A visit picks each customer found with probability ``picked``, and replaces it by the arrivals
+    during its service or, if ``net``, during its busy period. ``pairs`` is K_ii.
+    """
+
+    model: Model
+    rates: Floats
+    picked: Floats
+    net: np.ndarray
+    pairs: Floats
+
+    @classmethod
+    def of(cls, model: Model) -> Population:
+        rules, rates = model._rules, model.arrival_rates
+        if not all(rule.is_branching for rule in rules):
+            raise UnsupportedError(
+                "method 'branching' needs exhaustive, gated or binomial queues; use method='chain' or 'power_series'"
+            )
+        if np.isfinite(model._capacities).any():
+            raise UnsupportedError("method 'branching' needs infinite buffers; use method='chain'")
+        if model._rests and model._positions.mean_switchover > 0:
+            raise UnsupportedError("method 'branching' needs idle='cycle' if switching takes time; use method='chain'")
+        if any(model.queues[queue].batch for queue in np.flatnonzero(rates == 0)):
+            raise UnsupportedError("method 'branching' cannot resolve batches of rate 0; use method='chain'")
+        pairs = own_pair_rates(model)
+        if not rates.all():
+            ghost = ghost_rate(model)
+            pairs, rates = np.where(rates > 0, pairs, -model.slotted * ghost**2), np.where(rates > 0, rates, ghost)
+        picked = np.array([rule.gate or 1.0 for rule in rules], dtype=float)
+        population = cls(model, rates, picked, np.array([rule.net or rule.gate is None for rule in rules]), pairs)
+        if population.resting_place_matters and not model._positions.is_periodic:
+            raise UnsupportedError(
+                "without switch-over times, method 'branching' takes simultaneous arrivals at several queues "
+                "only on a fixed round; use method='chain'"
+            )
+        return population
+
+    @property
+    def resting_place_matters(self) -> bool:
+        """Whether the order of service after a rest depends on where the server rested."""
+        model = self.model
+        return model._rests and (model.slotted or bool(model.joint_arrivals) or len(model._positions) > len(self.rates))
+
+    @cached_property
+    def loads(self) -> Floats:
+        return self.rates * self.model._service_moments(1)
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """The mean number of services for each customer picked."""
+        return 1 / (1 - self.loads * self.net)
+
+    @cached_property
+    def streams(self) -> tuple[Floats, Ints]:
+        """The rates of the joint arrivals, and a column of sizes for each."""
+        streams = self.model.joint_arrivals
+        sizes = np.array([stream.sizes for stream in streams], np.int64).reshape(len(streams), len(self.rates))
+        return np.array([stream.rate for stream in streams], dtype=float), np.ascontiguousarray(sizes.T)
+
+    @cached_property
+    def unshared_pairs(self) -> Floats:
+        """K is this on the diagonal, plus rate * outer(sizes, sizes) for each joint stream."""
+        rates, sizes = self.streams
+        return self.pairs - sizes**2 @ rates
+
+    def mean_waits(self, found: Floats, found_pairs: Floats) -> tuple[Floats, Floats]:
+        """From E[X] and E[X (X - 1)] at each queue's polls: the waits, and the factor by which errors grow.
+
+        A service begins with lambda W + F / (2 lambda) behind it, and the polls fix that law (Eisenberg's relation).
+        """
+        model, rates = self.model, self.rates
+        kept = 1 - self.picked * (1 - self.loads * ~self.net)
+        during_service = rates**2 * model._service_moments(2) + model._service_moments(1) * self.pairs
+        behind = (1 + kept) * found_pairs / (2 * found) + self.net * during_service * self.stretch / 2
+        same_batch = (self.pairs + model.slotted * rates**2) / (2 * rates)
+        waiting = np.maximum(behind - same_batch, 0)
+        return waiting / rates, np.where(
+            same_batch > 0, 1 + same_batch / np.maximum(waiting, 1e-17 * same_batch + 1e-300), 1
+        )

@@ -1,0 +1,270 @@
+"""Generating functions at the epochs of a fixed round, as convergent products (Choudhury and Whitt 1996).
+
+Step 2p is the gap before the poll at position p, and step 2p + 1 is the visit. Going back through the
+steps, u_j = 1 - z_j is the chance that a customer at queue j has a marked descendant, and A(u) is the
+rate at which such customers arrive. Each gap S contributes the factor E[exp(-A S)].
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Ints, Numbers
+from ...errors import UnsupportedError
+from ...model.time_law import QuantileLaw
+from ...solvers.threads import spread
+from ...statespace.kernels import Array, lean_kernel
+from .population import Population
+from .time_table import TimeTable, complement, expm1, log1p, time_table
+
+ALL_QUEUES = -1
+SECONDS_PER_VISIT = 1e-6
+"""For one point, over all the rounds that it needs."""
+
+_MOST_VISITS = 10**7
+
+
+class Arrivals(NamedTuple):
+    """Queue j's own stream brings more than k at the rate ``beyond[starts[j] + k]``."""
+
+    starts: Ints
+    beyond: Floats
+    stream_rates: Floats
+    sizes: Ints
+    slotted: bool
+
+
+class Round(NamedTuple):
+    order: Ints
+    gap_times: Ints
+    service_times: Ints
+    picked: Floats
+    net: np.ndarray
+    stretch: Floats
+
+
+class Products:
+    def __init__(self, population: Population) -> None:
+        self.population, model = population, population.model
+        positions = model._positions
+        services = [queue.service for queue in model.queues]
+        self._times = list(dict.fromkeys([*positions.times, *services]))
+        number = {time: index for index, time in enumerate(self._times)}
+        gaps, numbers = np.roll(positions.time_index, 1), np.array([number[time] for time in services])
+        self._round = Round(
+            positions.queue.astype(np.int64), gaps, numbers, population.picked, population.net, population.stretch
+        )
+        beyond = [self.own_batches(queue) for queue in range(len(services))]
+        starts = np.cumsum([0, *map(len, beyond)])
+        self._arrivals = Arrivals(starts, np.concatenate(beyond), *population.streams, model.slotted)
+        self._tabulated: TimeTable | None = None
+
+    def own_batches(self, queue: int) -> Floats:
+        """Entry k: the rate of the epochs of the queue's own stream that bring more than k."""
+        model = self.population.model
+        rate, count = model.queues[queue]._stream()
+        if model._arrival_rates[queue] == 0:
+            return self.population.rates[queue : queue + 1]
+        sizes, probs = count._atoms()
+        return rate * np.cumsum(np.bincount(sizes.astype(int), probs, 2)[:0:-1])[::-1]
+
+    @cached_property
+    def epoch_rate(self) -> float:
+        own = self._arrivals.beyond[self._arrivals.starts[:-1]]
+        if self._arrivals.slotted:
+            return float(-np.expm1(np.log1p(-own).sum()))
+        return float(own.sum() + self._arrivals.stream_rates @ self._arrivals.sizes.any(axis=0))
+
+    def _table(self, discounts: Numbers) -> TimeTable:
+        if self._tabulated is None or any(isinstance(time, QuantileLaw) for time in self._times):
+            self._tabulated = time_table(self._times, self.epoch_rate, discounts)
+        return self._tabulated
+
+    @cached_property
+    def rests(self) -> tuple[Floats, float]:
+        """The share of time in which the server rests at each position, and the rate at which it passes any.
+
+        As many visits empty the system at a position as rests end there, so the rate of passing is the same at all.
+        """
+        size = len(self._round.order)
+        tally = np.zeros((size, size))
+        self._run(2 * np.arange(size), ALL_QUEUES, 1, 0, 0, 1e-16, np.ones(size), tally)
+        border = np.ones((1, size))
+        system = np.block([[tally / self.epoch_rate - np.eye(size), -border.T], [border, np.zeros((1, 1))]])
+        solved = np.linalg.solve(system, np.eye(size + 1)[size]).clip(0) * (1 - self.population.model.load)
+        return solved[:size], float(solved[size] * self.epoch_rate)
+
+    def marked(
+        self,
+        step: ArrayLike,
+        queue: ArrayLike,
+        u: ArrayLike,
+        discount: ArrayLike = 0,
+        span: ArrayLike = 0,
+        goal: float = 1e-15,
+    ) -> Numbers:
+        """1 - E[(1 - u)^X exp(-discount T)], X the length of ``queue`` after ``step`` and T the last ``span`` steps.
+
+        If the server rests it is summed over a unit of time. The arguments broadcast.
+        """
+        weights = self.rests[0] if self.population.model._rests else np.zeros(0)
+        return self._run(step, queue, u, discount, span, goal, weights, None)
+
+    def _run(
+        self, step: Any, queue: Any, u: Any, discount: Any, span: Any, goal: float, rests: Floats, tally: Floats | None
+    ) -> Numbers:
+        arrays = np.broadcast_arrays(step, queue, span, u, discount)
+        steps, queues, spans = (array.ravel().astype(np.int64) for array in arrays[:3])
+        marks, discounts = (array.ravel().astype(complex) for array in arrays[3:])
+        table, values = self._table(discounts), np.empty(len(steps), complex)
+        tallies = np.zeros((len(steps), 0)) if tally is None else tally
+        share = int(np.clip(0.05 / SECONDS_PER_VISIT / len(self._round.order), 1, 1 + len(steps) // 16))
+
+        def block(start: int) -> None:
+            lanes = (
+                array[start : start + share] for array in (steps, queues, marks, discounts, spans, tallies, values)
+            )
+            scratch = np.zeros(sum(self._arrivals.sizes.shape), complex)
+            _products(
+                self._round,
+                self._arrivals,
+                table._replace(scratch=table.scratch.copy()),
+                rests,
+                tuple(lanes),
+                goal,
+                scratch,
+            )
+
+        list(spread(block, range(0, len(steps), share)))
+        if np.isnan(values).any():
+            raise UnsupportedError("the products of method 'branching' converge too slowly here; use method='chain'")
+        return values.reshape(arrays[0].shape)
+
+
+@lean_kernel
+def _arriving(arrivals: Array, queue: int, u: complex, elsewhere: Array) -> complex:
+    """The part of A that depends on u_queue. ``elsewhere`` is the chance of a mark in the rest of each joint batch."""
+    total = 0j
+    for k in range(arrivals.starts[queue + 1] - 1, arrivals.starts[queue] - 1, -1):
+        total = total * (1 - u) + arrivals.beyond[k]
+    total = -log1p(-total * u) if arrivals.slotted else total * u
+    for stream in range(len(elsewhere)):
+        here = 0j
+        for _ in range(arrivals.sizes[queue, stream]):
+            here += u * (1 - here)
+        total += arrivals.stream_rates[stream] * here * (1 - elsewhere[stream])
+    return total
+
+
+@lean_kernel
+def _in_streams(arrivals: Array, u: Array, skipped: int, stop: int, elsewhere: Array) -> None:
+    """The chance of a mark in each joint batch, among the queues before ``stop`` other than ``skipped``."""
+    for stream in range(len(elsewhere)):
+        elsewhere[stream] = 0
+        for queue in range(stop if arrivals.sizes[skipped, stream] else 0):
+            for _ in range(arrivals.sizes[queue, stream] * (queue != skipped)):
+                elsewhere[stream] += u[queue] * (1 - elsewhere[stream])
+
+
+@lean_kernel
+def _busy_period(
+    arrivals: Array, table: Array, queue: int, time: int, stretch: float, rate: complex, elsewhere: Array
+) -> complex:
+    """The root t of t = 1 - B(rate + the queue's own part of A at t), by secants that stay in the unit disc."""
+    t, gap = 0j, complement(table, time, rate)
+    step = gap * stretch
+    for _ in range(200):
+        ahead = t + step
+        step = step if ahead.real * (2 - ahead.real) >= ahead.imag**2 else gap
+        t, before = t + step, gap
+        gap = complement(table, time, rate + _arriving(arrivals, queue, t, elsewhere)) - t
+        if abs(gap.real) + abs(gap.imag) <= 2e-15 * (abs(t.real) + abs(t.imag)):
+            break
+        step = step * gap / (before - gap) if before != gap else gap
+    return t + gap
+
+
+@lean_kernel
+def _products(
+    plan: Array, arrivals: Array, table: Array, rests: Array, lanes: Array, goal: float, scratch: Array
+) -> None:
+    steps, queues, marks, discounts, spans, tallies, values = lanes
+    for k in range(len(values)):
+        values[k] = _product(
+            plan,
+            arrivals,
+            table,
+            rests,
+            steps[k],
+            queues[k],
+            marks[k],
+            discounts[k],
+            spans[k],
+            goal,
+            tallies[k],
+            scratch,
+        )
+
+
+@lean_kernel
+def _product(
+    plan: Array,
+    arrivals: Array,
+    table: Array,
+    rests: Array,
+    step: int,
+    queue: int,
+    mark: complex,
+    discount: complex,
+    span: int,
+    goal: float,
+    tally: Array,
+    scratch: Array,
+) -> complex:
+    """`Products.marked` at one point. ``tally``, unless it is empty, gets what a rest at each position adds."""
+    u, elsewhere = scratch[: len(plan.picked)], scratch[len(plan.picked) :]
+    for j in range(len(u)):
+        u[j] = mark if queue in (j, ALL_QUEUES) else 0
+    total, last, limit, calm = 0j, 0j, 0j, 0
+    for _ in range(_MOST_VISITS // len(plan.order) + 1000):
+        rate, term = 0j, 0j
+        for j in range(len(u)):
+            _in_streams(arrivals, u, j, j, elsewhere)
+            rate += _arriving(arrivals, j, u[j], elsewhere)
+        for _ in range(2 * len(plan.order)):
+            p, extra = step // 2, discount if span > 0 else 0j
+            if step % 2:
+                j = plan.order[p]
+                _in_streams(arrivals, u, j, len(u), elsewhere)
+                others = rate - _arriving(arrivals, j, u[j], elsewhere)
+                if plan.net[j]:
+                    child = _busy_period(
+                        arrivals, table, j, plan.service_times[j], plan.stretch[j], others + extra, elsewhere
+                    )
+                else:
+                    child = complement(table, plan.service_times[j], rate + extra)
+                u[j] = (1 - plan.picked[j]) * u[j] + plan.picked[j] * child
+                rate = others + _arriving(arrivals, j, u[j], elsewhere)
+            elif len(rests):
+                woken = -expm1(-rate - extra) if arrivals.slotted else rate + extra
+                term += rests[p] * woken
+                if len(tally):
+                    tally[p] += woken.real
+            else:
+                term += complement(table, plan.gap_times[p], rate + extra) * (1 - term)
+            step, span = step - 1 if step else 2 * len(plan.order) - 1, span - 1
+        if not len(rests):
+            if term == 1:
+                return term
+            term = -log1p(-term)
+        total += term
+        ratio = term / last if abs(term) < abs(last) else 0j
+        before, limit, last = limit, total + (0j if len(tally) else term * ratio / (1 - ratio)), term
+        calm = calm + 1 if abs(limit - before) <= goal * abs(limit) * (1 - abs(ratio)) else 0
+        if calm == 2:
+            return limit if len(rests) else -expm1(-limit)
+    return np.nan + 0j
