@@ -1,0 +1,6 @@
+"""An M/G/1-type chain whose level is the heaviest queue, which is therefore never truncated."""
+
+from .engine import solve
+from .scope import predicted_seconds
+
+__all__ = ["predicted_seconds", "solve"]
