@@ -1,0 +1,140 @@
+"""Moments and probabilities, each summed from its own series."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NoReturn
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Floats, Ints, Numbers
+from ...solvers.acceleration import FEWEST_TERMS, quotient, summed
+from ..result import Counts, Details, Joint, Transform
+from .curve import WaitCurve
+from .expansion import Expansion
+from .sweep import DEPARTURE, POLL, SERVICE_START, SWITCHING, VISIT_END
+
+_EPOCHS = {"poll": POLL, "visit_end": VISIT_END, "departure": DEPARTURE, "time": DEPARTURE}  # arrivals see averages
+
+
+class SeriesDetails(Details):
+    method = "power_series"
+    rough = True
+
+    def __init__(self, expansion: Expansion, curve: WaitCurve, mean_wait: Floats, error: float) -> None:
+        self.expansion, self.plan, self.curve, self.mean_wait, self.error = (
+            expansion,
+            expansion.plan,
+            curve,
+            mean_wait,
+            error,
+        )
+        self.share, top = 1 / self.plan.limit, expansion.order
+        self.lengths = np.array([np.pad(h, [(0, 0), (0, 0), (0, top - k)]) for k, h in enumerate(expansion.lengths)])
+
+    def series(self) -> WaitCurve:
+        return self.curve
+
+    def _ratio(self, numerator: Floats, denominator: Floats, pole: int = 0) -> tuple[Floats, Floats]:
+        """A count of epochs starts at order 1 unless the server cycles when the system is empty."""
+        start = int(not denominator[0].all())
+        return summed(quotient(numerator[start:], denominator[start:]), self.share, pole)
+
+    def _at(self, epoch: int, queue: int) -> Floats:
+        """Entry [k, n]: order k of the number of these epochs with n customers at ``queue``."""
+        return self.lengths[:, epoch, self.plan.positions.queue == queue].sum(axis=1)
+
+    def empty_at_poll(self) -> Floats:
+        polls = np.stack([self._at(POLL, queue) for queue in range(len(self.mean_wait))], axis=1)
+        return self._ratio(polls[:, :, 0], polls.sum(axis=2))[0].clip(0, 1)
+
+    def mean_left_behind(self) -> Floats:
+        ends = self.lengths[:, VISIT_END]
+        return self._ratio(ends @ np.arange(ends.shape[2]), ends.sum(axis=2), pole=1)[0]
+
+    def mean_lengths_when_idle(self) -> Floats:
+        return self._ratio(self.expansion.waiting_time()[:, SWITCHING], self.expansion.time()[:, [SWITCHING]], pole=1)[
+            0
+        ]
+
+    def _moment(self, counts: Floats, weights: Floats, k: int) -> tuple[float, float]:
+        """A weight that is 0 for few customers has no low orders, and too few may be left."""
+        counts = counts[int(not counts[0].any()) :]
+        series = quotient(counts @ weights[:, None], counts.sum(axis=1, keepdims=True))
+        lowest = int(np.argmax(np.append(series, 1) != 0))
+        if len(series) - lowest < FEWEST_TERMS:
+            self.refuse(f"moment {k} from so few orders")
+        value, error = summed(series[lowest:], self.share, pole=k)
+        return float(value[0] * self.share**lowest), float(error[0] * self.share**lowest)
+
+    def length(self, queue: int, at: str) -> Counts:
+        counts = self._at(_EPOCHS[at], queue)
+        probs, errors = self._ratio(counts[:, : max(len(counts) - FEWEST_TERMS, 1)], counts.sum(axis=1, keepdims=True))
+        # Stop where one more probability adds more doubt than it removes.
+        doubt = np.cumsum(errors) + np.abs(1 - np.cumsum(probs))
+        probs = probs[: doubt.argmin() + 1].clip(0)
+        lengths = np.arange(len(counts), dtype=float)
+        return Counts(
+            np.append(probs, max(1 - probs.sum(), 0)), float(doubt.min()), lambda k: self._moment(counts, lengths**k, k)
+        )
+
+    def _wait_moment(self, queue: int, k: int) -> tuple[float, float]:
+        """Those who wait when a service begins arrived during its wait, and have no part in how long that was."""
+        counts, rate = self._at(SERVICE_START, queue), self.plan.shares[queue] * self.share / self.plan.unit
+        value, error = self._moment(counts, special.perm(np.arange(len(counts)), k), k)
+        return value / rate**k, error / rate**k
+
+    def law(self, quantity: str, queue: int) -> Transform:
+        def lst(s: Numbers, noise: float) -> NoReturn:
+            self.refuse("more of a wait than its moments")
+
+        if quantity not in ("wait", "batch_wait"):
+            super().law(quantity, queue)
+        wait = float(self.mean_wait[queue])
+        return Transform(lst, wait, self.error, wait, moment=partial(self._wait_moment, queue))
+
+    def joint(self, at: str, queue: int | None) -> Joint:
+        """The states with few customers."""
+        if at != "time":
+            self.refuse("joint distributions other than over time")
+        expansion = self.expansion
+        time = np.array([_time_in_states(expansion, k) for k in range(expansion.order + 1)])
+        probs, errors = self._ratio(time, expansion.time().sum(axis=1, keepdims=True))
+        known = (errors < np.maximum(probs, 1e-12) / 2) & (
+            expansion.lattice.counts.sum(axis=1) <= expansion.order + 1 - FEWEST_TERMS
+        )
+        probs = probs[known].clip(0)
+        return Joint(
+            expansion.lattice.counts[known].astype(int),
+            probs,
+            float(errors[known].max(initial=0) + abs(1 - probs.sum())),
+        )
+
+
+def _time_in_states(expansion: Expansion, k: int) -> Floats:
+    """Order k of the time spent in each state that is kept."""
+    plan, lattice = expansion.plan, expansion.lattice
+
+    def dwell(history: list[Floats], columns: Ints, times: list) -> Floats:
+        time = np.zeros((len(lattice.counts), len(columns)))
+        expansion.add_arrivals(time, history[:-1], columns, times, 1, lambda: None)
+        time[: len(history[-1])] += history[-1][:, columns] * plan.terms(times, 1)
+        return time
+
+    chances = np.bincount(plan.routes.nodes, plan.routes.probs)
+    time = dwell(expansion.leaves[: k + 1], plan.node_positions, plan.switchovers) @ chances
+    time[0] += plan.model._rests and k == 0
+    for depth, history in expansion.services.items():
+        places = plan.at_depth(depth) if depth <= k else []
+        serving = (
+            dwell(history[: k - depth + 1], np.arange(len(places)), [plan.services[p] for p in places])
+            if places
+            else np.zeros((0, 0))
+        )
+        for position, column in zip(places, serving.T, strict=True):
+            below = np.arange(len(time))
+            for _ in range(depth if plan.rules[position].gate else 1):  # put back those who were set aside
+                below = np.where(below < 0, -1, lattice.down[below, plan.positions.queue[position]])
+            time += np.where(below < 0, 0, column[below])
+    return time

@@ -1,0 +1,59 @@
+"""Raising the order until the answer is accurate enough, within the limits."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...model import Model
+from ...solvers.acceleration import FEWEST_TERMS
+from ..budget import Budget, OutOfTime
+from ..result import Result
+from .curve import WaitCurve
+from .details import SeriesDetails
+from .expansion import Expansion
+from .scope import HIGHEST_ORDER, bytes_needed, has_moments, planned, seconds_for
+
+_PATIENCE = 14
+_STATES_KEPT = 5_000
+
+
+def solve(model: Model, budget: Budget) -> Result:
+    plan = planned(model, budget)
+    expansion, info = Expansion(plan), dict[str, Any]()
+    error, best_order, pace = math.inf, 0, 1.0
+
+    def tick() -> None:
+        budget.report(f"power_series: order {expansion.order + 1}, error {error:.1e}")
+        if expansion.order >= FEWEST_TERMS and budget.remaining < 0:
+            raise OutOfTime
+
+    while error > budget.tol:
+        order, started = expansion.order + 1, budget.elapsed
+        obstacles = {
+            "rounding": order > min(HIGHEST_ORDER, max(best_order, 20) + _PATIENCE),
+            "the growth of the moments": not has_moments(plan, order),
+            "memory_limit": bytes_needed(plan, order) > budget.memory,
+            "time_limit": pace * seconds_for(plan, order) > budget.remaining,
+        }
+        try:
+            if order > FEWEST_TERMS and any(obstacles.values()):
+                info["stopped_by"] = max(obstacles, key=obstacles.__getitem__)
+                break
+            expansion.raise_order(tick)
+        except OutOfTime:
+            info["stopped_by"] = "time_limit"
+            break
+        if order >= FEWEST_TERMS:
+            pace, latest = (budget.elapsed - started) / seconds_for(plan, order), WaitCurve(expansion)
+            values, errors = latest._at(1 / plan.limit)
+            if errors[0] <= error:
+                curve, waits, error, best_order = latest, values, float(errors[0]), order
+    lattice = expansion.lattice
+    info |= {"states": lattice.size(expansion.order), "iterations": expansion.order, "order": best_order}
+    expansion.keep_only(max(total for total in range(expansion.order + 1) if lattice.size(total) <= _STATES_KEPT))
+    return Result(
+        waits, np.zeros(len(waits)), np.full(len(waits), error), SeriesDetails(expansion, curve, waits, error), info
+    )

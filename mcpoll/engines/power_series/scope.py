@@ -1,0 +1,81 @@
+"""Which models have a series here, and what each order costs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...errors import UnsupportedError
+from ...model import Model
+from ...model.disciplines import Rule
+from ...solvers.acceleration import FEWEST_TERMS
+from ..budget import Budget
+from .plan import Plan
+
+HIGHEST_ORDER = 64
+_USEFUL_ORDERS = 40  # beyond these, rounding usually stops the progress
+_MOST_POSITIONS = 300
+
+
+def planned(model: Model, budget: Budget) -> Plan:
+    def refuse(what: str, instead: str = "chain") -> UnsupportedError:
+        return UnsupportedError(f"method 'power_series' needs {what}; use method={instead!r}")
+
+    if not all(rule in (Rule(rule.limit), Rule(rule.limit, gate=1), Rule(stay=rule.stay)) for rule in model._rules):
+        raise refuse("exhaustive, gated, limited, gated-limited or Bernoulli queues")
+    if model.slotted or model.joint_arrivals or any(queue.batch or queue.capacity for queue in model.queues):
+        raise refuse("single Poisson arrivals and infinite buffers")
+    if model.load == 0:
+        raise refuse("arrivals")
+    if len(model._positions) > _MOST_POSITIONS:
+        raise refuse(f"at most {_MOST_POSITIONS} positions", "auto")
+    plan = Plan(model)
+    if not has_moments(plan, FEWEST_TERMS):
+        raise refuse("times that have all moments")
+    if (
+        bytes_needed(plan, FEWEST_TERMS) > max(budget.memory, 2**24)
+        or seconds_for(plan, FEWEST_TERMS) > 1 + budget.seconds
+    ):
+        raise refuse(f"more than the limits allow for its first {FEWEST_TERMS} orders", "auto")
+    return plan
+
+
+def has_moments(plan: Plan, order: int) -> bool:
+    return bool(plan.terms(plan.services + plan.switchovers, order + 1).max() < 1e200)
+
+
+def _states(plan: Plan, total: int, extra_axes: int = 0) -> int:
+    axes = len(plan.shares) + extra_axes
+    return math.comb(total + axes, axes)
+
+
+def _cells(plan: Plan, order: int, extra_axes: int, moves: int) -> float:
+    """The numbers in one order; an extra axis sums that over the orders up to it."""
+    services = (len(plan.at_depth(depth)) * _states(plan, order - depth, extra_axes) for depth in range(1, order + 1))
+    return float(moves * _states(plan, order, extra_axes) + sum(services))
+
+
+def bytes_needed(plan: Plan, order: int) -> float:
+    """All orders, what the lower ones add to the last, and the lattice."""
+    numbers = _cells(plan, order, 1, len(plan.rules)) + _cells(plan, order, 0, len(plan.switchovers))
+    return 8 * numbers + 5 * len(plan.shares) * _states(plan, order)
+
+
+def seconds_for(plan: Plan, order: int) -> float:
+    """For that order alone."""
+    size, routes = len(plan.shares), plan.routes
+    arrivals = _cells(plan, order, 1, len(plan.switchovers)) * (1 + min(size, order / 2)) * 5e-10
+    return (
+        1e-3 * order
+        + arrivals
+        + _states(plan, order) * (2 * size + len(routes.probs) + len(routes.matrix) ** 3 / 8) * 8e-9
+    )
+
+
+def predicted_seconds(model: Model, budget: Budget) -> float:
+    plan = planned(model, budget)
+    order = 2 + math.ceil(1.3 * math.log(budget.tol / 10) / np.log(1 / plan.limit))
+    if order > _USEFUL_ORDERS or bytes_needed(plan, order) > budget.memory:
+        return math.inf
+    return sum(seconds_for(plan, k) for k in range(max(order, FEWEST_TERMS) + 1))
