@@ -1,0 +1,108 @@
+"""Pooling independent streams into batch means, until there are enough customers or the intervals are narrow."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import UnsupportedError
+from ...model import Model
+from ...solvers.batch_means import half_width
+from ...solvers.threads import spread
+from ..budget import Budget
+from ..result import Result
+from . import events
+from .details import SimulationDetails
+from .stream import Stream
+from .system import system
+
+_STAGE = 9  # marks between two looks at the intervals; one in nine is warm-up
+_MARKS = 4 * _STAGE
+_BATCHES = 16
+_FEWEST_FOR_TOL = 10**5
+_MOST_CORRELATION = 0.5
+
+
+def solve(model: Model, budget: Budget, customers: float = math.inf, seed: int = 0, level: float = 0.95) -> Result:
+    """``level`` is the confidence of the half-widths."""
+    if not model.arrival_rates.any():
+        raise UnsupportedError("a simulation needs arrivals; use method='chain'")
+    streams = _streams(model, customers, seed)
+    marks, info = _MARKS, dict[str, Any]()
+    while True:
+        while behind := [stream for stream in streams if len(stream.marks) <= marks]:
+            list(spread(partial(Stream.turn, marks=marks), behind))
+            budget.report(f"simulation: {sum(stream.departures for stream in streams):,} customers")
+            if (
+                budget.remaining < 0
+                and budget.elapsed > 1
+                and (done := min(len(stream.marks) for stream in streams) - 1) < marks
+            ):
+                marks, info["stopped_by"] = done, "time_limit"
+        if marks < 3:
+            raise UnsupportedError("time_limit ran out before the simulation had served enough customers")
+        slices, edges = _slices(streams, marks)
+        batches = np.concatenate(np.add.reduceat(slices, edges[:-1] - edges[0], axis=1))
+        waits, error = _mean_waits(model, batches, level)
+        served, settled = batches[:, :, events.SERVED].sum(), _correlation(slices) < _MOST_CORRELATION
+        accurate = math.isfinite(budget.tol) and np.nanmax(error * np.sign(waits + 1)) <= budget.tol
+        if info or served >= customers - len(streams) or (accurate and settled and served >= _FEWEST_FOR_TOL):
+            break
+        if marks == 2 * _MARKS:
+            marks = _MARKS
+            for stream in streams:
+                stream.coarsen()
+        marks += _STAGE
+    if not settled:
+        error = error * (3 if budget.known_stable else math.inf)
+        info.setdefault("stopped_by", "a run too short for its batches to be independent")
+    elif error.max() > budget.tol:
+        info.setdefault("stopped_by", "the number of customers")
+    totals = batches.sum(axis=0)
+    info |= {"states": 0, "iterations": len(batches), "customers": int(served), "seed": seed, "confidence": level}
+    runs = [(stream.records(), (edges * stream.spacing).round()) for stream in streams]
+    loss = totals[:, events.LOST] / totals[:, events.OFFERED].clip(1)
+    return Result(waits, loss, error, SimulationDetails(model, totals, runs), info)
+
+
+def _streams(model: Model, customers: float, seed: int) -> list[Stream]:
+    """Their number depends on the model and ``customers`` alone, so that any machine gives the same result."""
+    wanted = min(customers / 250_000, 32 if math.isfinite(customers) else 8, 100_000 / len(model.queues))
+    count = 2 ** int(math.log2(max(wanted, 2)))
+    spacing = min(customers, 2**62) / count / (_MARKS - _MARKS // _STAGE)
+    spacing /= 2 ** max(int(math.log2(spacing / 1024)), 0)
+    arrays, laws = system(model)
+    return [Stream(arrays, laws, child, spacing, count) for child in np.random.SeedSequence(seed).spawn(count)]
+
+
+def _slices(streams: list[Stream], marks: int) -> tuple[Floats, Ints]:
+    """The totals between the marks after the warm-up, by stream; and the marks at which batches begin and end."""
+    warm_up = math.ceil(marks / _STAGE)
+    edges = np.unique(np.linspace(warm_up, marks, max(_BATCHES // len(streams), 1) + 1).round()).astype(int)
+    return np.diff([stream.marks[warm_up : marks + 1] for stream in streams], axis=1), edges
+
+
+def _mean_waits(model: Model, batches: Floats, level: float) -> tuple[Floats, Floats]:
+    """Where nobody arrives, a rare customer would wait for the rest of a cycle, if the next poll must serve it."""
+    sums, counts = batches[:, :, events.WAITED], batches[:, :, events.SERVED]
+    plain = [(rule.gate or 1) == 1 and not queue.batch for rule, queue in zip(model._rules, model.queues, strict=True)]
+    rare = (model.arrival_rates == 0) & plain & (not model._rests)
+    cycles = batches[:, :, events.CYCLES]
+    sums = np.where(rare, (batches[:, :, events.CYCLE_SQUARES] - model.slotted * cycles) / 2, sums)
+    counts = np.where(rare, cycles, counts)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        waits = sums.sum(axis=0) / counts.sum(axis=0)
+        error = half_width(sums, counts, level) / waits
+    # A mean that rests on a handful of positive waits has no usable interval.
+    return waits, np.where(np.count_nonzero(sums, axis=0) > 3, error, math.inf)
+
+
+def _correlation(slices: Floats) -> float:
+    """Between the waits in neighbouring slices."""
+    waits = slices[..., events.WAITED].sum(axis=2)
+    centred = waits - waits.mean()
+    return float((centred[:, 1:] * centred[:, :-1]).mean() / max((centred**2).mean(), 1e-300))
