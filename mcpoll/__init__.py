@@ -36,7 +36,7 @@ from .model import (
     load,
 )
 from .solution import Solution
-from .solving import solve
+from .solving import simulate, solve
 
 __version__ = "0.1.0"
 
@@ -79,6 +79,7 @@ __all__ = [
     "check",
     "laws",
     "load",
+    "simulate",
     "solve",
     "stability",
 ]

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import os
 import warnings
-from numbers import Real
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
 from typing import Any
 
+from .engines.auto import EXACT_METHODS, engine
 from .engines.budget import Budget
 from .engines.result import Result
 from .ergodicity import require_stable
 from .errors import AccuracyWarning, ModelError, UnstableError
 from .model import Model
 from .model.spec import show, suggestion
+from .model.system import require_model
 from .progress import reporter
 from .solution import Solution
 
-METHODS = ("auto", "chain")
+METHODS = ("auto", *EXACT_METHODS, "simulation")
 DEFAULT_TOL = 1e-8
 DEFAULT_SECONDS = 120.0
 _MOST_DEFAULT_BYTES = 8e9
+_FEWEST_CUSTOMERS = 100
 
 
 def solve(
@@ -38,16 +42,49 @@ def solve(
     machine's memory, at most 8 GB). If they stop it short of ``tol``, the best result so far comes back
     with ``converged=False`` and an `AccuracyWarning`. An unstable model raises `UnstableError`.
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"must be a Model (see load and Model.from_dict), got {show(model)}", ("model",))
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise ModelError(f"unknown method {show(method)}; {suggestion(method, METHODS)}", ("method",))
-    tol = _positive(tol, "tol", below=1)
+    return _solution(engine(method).solve, model, _positive(tol, "tol", below=1), time_limit, memory_limit, progress)
+
+
+def simulate(
+    model: Model,
+    customers: int | None = None,
+    seed: int = 0,
+    tol: float | None = None,
+    time_limit: float | None = DEFAULT_SECONDS,
+    progress: bool = False,
+) -> Solution:
+    """Simulate ``customers`` after a warm-up, or until each 95% half-width is within ``tol``, whichever is first.
+
+    With neither, it takes a million customers. The same ``seed`` gives the same result on any number of
+    cores, unless ``time_limit`` stops the run.
+    """
+    if customers is not None and (_positive(customers, "customers", below=1e18) % 1 or customers < _FEWEST_CUSTOMERS):
+        raise ModelError(
+            f"must be a whole number of at least {_FEWEST_CUSTOMERS}, got {show(customers)}", ("customers",)
+        )
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise ModelError(f"must be a whole number of at least 0, got {show(seed)}", ("seed",))
+    wanted = math.inf if tol is None else _positive(tol, "tol", below=1)
+    run = partial(engine("simulation").solve, customers=customers or (math.inf if tol else 10**6), seed=int(seed))
+    return _solution(run, model, wanted, time_limit, None, progress)
+
+
+def _solution(
+    run: Callable[[Model, Budget], Result],
+    model: Model,
+    tol: float,
+    time_limit: float | None,
+    memory_limit: float | None,
+    progress: bool,
+) -> Solution:
+    require_model(model)
     seconds = math.inf if time_limit is None else _positive(time_limit, "time_limit")
     memory = _default_memory() if memory_limit is None else _positive(memory_limit, "memory_limit")
     with reporter(progress) as report:
         budget = Budget(tol, seconds, memory, report, known_stable=require_stable(model))
-        result = _run("chain" if method == "auto" else method, model, budget)
+        result = run(model, budget)
     result.info["seconds"] = budget.elapsed
     if not budget.known_stable and not result.error.max() < 0.5:
         raise UnstableError(
@@ -55,16 +92,14 @@ def solve(
             "the limits; lower the arrival rates, or raise time_limit and memory_limit"
         )
     solution = Solution(model, result, tol, seconds)
+    if math.isinf(tol) and "stopped_by" in result.info:
+        solution.converged = False
     if not solution.converged:
+        message = f"method {solution.method!r} reached a relative error of {result.error.max():.1e}"
+        message += f", not tol={tol:g}" * math.isfinite(tol)
         cause = result.info.get("stopped_by", "its own accuracy")
-        message = f"method {solution.method!r} reached a relative error of {result.error.max():.1e}, not tol={tol:g}"
-        warnings.warn(f"{message}; it was stopped by {cause}", AccuracyWarning, stacklevel=2)
+        warnings.warn(f"{message}; it was stopped by {cause}", AccuracyWarning, stacklevel=3)
     return solution
-
-
-def _run(method: str, model: Model, budget: Budget) -> Result:
-    """Engines are imported on first use, since they bring numba with them."""
-    return importlib.import_module(f".engines.{method}", __package__).solve(model, budget)
 
 
 def _positive(value: Any, name: str, below: float | None = None) -> float:

@@ -1,0 +1,148 @@
+"""Choosing a method: the cheapest that can reach ``tol``, or else the most accurate that fits the limits."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import warnings
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+from ..errors import AccuracyWarning, UnsupportedError
+from ..model import Model
+from .budget import QUICK_SECONDS, Budget, silent
+from .result import Details, Result
+
+EXACT_METHODS = ("branching", "chain", "matrix_analytic", "power_series")
+_LIKELY_SHARE = 0.75  # of the time that is left, for a method that is predicted to reach tol
+_LONG_SHOT_SHARE = 0.4
+_SIMULATION_SECONDS = 120.0  # where there is no time limit
+_PILOT_SHARE = 0.05
+_FEW_QUEUES = 5
+
+
+def engine(method: str) -> ModuleType:
+    """Engines are imported on first use, since they bring numba with them."""
+    return importlib.import_module(f".{method}", __package__)
+
+
+def solve(model: Model, budget: Budget) -> Result:
+    budget = replace(budget, seconds=0.95 * budget.seconds)  # the last step may overrun a little
+    notes: dict[str, str] = {}
+    costs = _predictions(model, budget, notes)
+    results: list[Result] = []
+    likely = sorted((method for method in costs if costs[method] <= budget.seconds), key=costs.__getitem__)
+    order = ["chain", "power_series"] if len(model.queues) <= _FEW_QUEUES else ["power_series", "chain"]
+    long_shots = [method for method in ["branching", *order] if method in costs and method not in likely]
+    for method in likely + long_shots:
+        hopeless = method not in likely and results and (method == order[1] or _error(_best(results)) < 1e-5)
+        if hopeless or (results and budget.remaining <= 0):
+            continue
+        share = _LIKELY_SHARE if method in likely else _LONG_SHOT_SHARE
+        if (result := _attempt(method, model, budget, share, notes)) is not None:
+            results.append(result)
+            if _error(result) <= budget.tol:
+                break
+    best = _best(results) if results else None
+    if best is None or _error(best) > budget.tol:
+        best = _with_simulation(model, budget, best, notes)
+    method = best.details.method
+    cheapest = likely[:1] == [method] and _error(best) <= budget.tol
+    why = "it was predicted to be the cheapest" if cheapest else "it was the most accurate within the limits"
+    best.info["auto"] = {"reason": f"{method}: {why}", "methods": notes}
+    if method != "chain":
+        best = replace(best, details=WithChain(best.details, model, replace(budget, report=silent)))
+    return best
+
+
+def _error(result: Result) -> float:
+    worst = float(result.error.max())
+    return math.inf if math.isnan(worst) else worst
+
+
+def _best(results: list[Result]) -> Result:
+    return min(results, key=_error)
+
+
+def _predictions(model: Model, budget: Budget, notes: dict[str, str]) -> dict[str, float]:
+    costs = {}
+    for method in EXACT_METHODS:
+        try:
+            costs[method] = seconds = engine(method).predicted_seconds(model, budget)
+        except UnsupportedError as reason:
+            notes[method] = str(reason)
+            continue
+        notes[method] = f"predicted {seconds:.2g} s" if math.isfinite(seconds) else "predicted not to reach tol"
+        if seconds < 0.05:  # weighing the others would take longer
+            break
+    return costs
+
+
+def _attempt(method: str, model: Model, budget: Budget, share: float, notes: dict[str, str]) -> Result | None:
+    # Nobody asked for a simulation, so its intervals are widened to hold for all queues at once.
+    options = {"level": 1 - 0.05 / len(model.queues)} if method == "simulation" else {}
+    try:
+        result = engine(method).solve(model, replace(budget.renewed(), seconds=share * budget.remaining), **options)
+    except UnsupportedError as reason:
+        notes[method] = str(reason)
+        return None
+    notes[method] = "; ".join(filter(None, [notes.get(method), f"reached {_error(result):.1e}"]))
+    return result
+
+
+def _with_simulation(model: Model, budget: Budget, best: Result | None, notes: dict[str, str]) -> Result:
+    """Simulate for the time that is left, unless a short run shows that it cannot beat ``best``."""
+    if math.isinf(budget.seconds):
+        budget = replace(budget.renewed(), seconds=_SIMULATION_SECONDS)
+    if best is not None:
+        if _error(best) < 1e-5 or budget.remaining <= 0:
+            return best
+        pilot = _attempt("simulation", model, budget, _PILOT_SHARE, notes)
+        if pilot is None or _error(best) < 0.5 * _error(pilot) * math.sqrt(_PILOT_SHARE) < math.inf:
+            return best
+    simulated = _attempt("simulation", model, budget, 1, notes)
+    if not (found := [result for result in (best, simulated) if result is not None]):
+        raise UnsupportedError("no method takes this model: " + "; ".join(notes.values()))
+    return _best(found)
+
+
+class WithChain(Details):
+    """What the chosen method cannot give, or only roughly, comes from the chain if that should fit the limits."""
+
+    def __init__(self, own: Details, model: Model, budget: Budget) -> None:
+        self._own, self.method, self._model, self._budget = own, own.method, model, budget
+        self._chain: Details | None = None
+
+    @property
+    def own(self) -> Details:
+        return self._own
+
+    def _second(self, quickly: bool) -> Details | None:
+        if self._chain is None:
+            chain = engine("chain")
+            try:
+                if chain.predicted_seconds(self._model, self._budget) > (
+                    QUICK_SECONDS if quickly else self._budget.seconds
+                ):
+                    return None
+            except UnsupportedError:
+                return None
+            result = chain.solve(self._model, self._budget.renewed())
+            if _error(result) > self._budget.tol:
+                message = f"this comes from the chain, which reached only {_error(result):.1e}"
+                warnings.warn(message, AccuracyWarning, stacklevel=5)
+            self._chain = result.details
+        return self._chain
+
+    def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
+        if question == "series":
+            return self._own.series()
+        if self._own.rough and question in ("law", "length", "joint") and (second := self._second(quickly)):
+            return second.ask(question, *arguments)
+        try:
+            return self._own.ask(question, *arguments, quickly=quickly)
+        except UnsupportedError:
+            if (second := self._second(quickly)) is None:
+                raise
+        return second.ask(question, *arguments)
