@@ -15,7 +15,7 @@ from ..errors import AccuracyWarning, ModelError, UnsupportedError
 from ..model import Model
 from ..model.spec import show
 from ..solution import Solution
-from ..tables import Tabular, TextTable
+from ..tables import Tabular, TextTable, plain
 from . import cycles, two_queues
 from .conserved import conservation, pseudoconservation, symmetric_wait
 from .decomposition import fuhrmann_cooper, work_decomposition
@@ -53,7 +53,7 @@ class CheckReport(Tabular):
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
-        return {"ok": self.ok, "rows": [asdict(row) for row in self.rows], "skipped": self.skipped}
+        return plain({"ok": self.ok, "rows": [asdict(row) for row in self.rows], "skipped": self.skipped})
 
     def _table(self) -> TextTable:
         rows = [

@@ -34,7 +34,7 @@ class ThresholdSolution:
     zeros: Numbers
 
 
-def _pair(model: Model) -> Pair:
+def threshold_pair(model: Model) -> Pair:
     def fits(first: Rule, second: Rule) -> bool:
         return first == Rule() and second.watched is not None
 
@@ -43,7 +43,7 @@ def _pair(model: Model) -> Pair:
 
 def threshold(model: Model) -> ThresholdSolution:
     """The mean waits without switch-over times. That of the threshold queue follows from Kleinrock's law (12)."""
-    pair = _pair(model)
+    pair = threshold_pair(model)
     if pair.rules[1].level > _HIGHEST_LEVEL:
         raise UnsupportedError(f"it needs a level of at most {_HIGHEST_LEVEL}; see threshold_limits")
     blocks, coarse = 1, None
@@ -58,7 +58,7 @@ def threshold(model: Model) -> ThresholdSolution:
 
 def threshold_limits(model: Model) -> tuple[Floats, Floats]:
     """The mean waits at level 1, which is non-preemptive priority, and at an infinite level (13)."""
-    pair = _pair(model)
+    pair = threshold_pair(model)
     first, second = pair.loads
     own, other = (rate * time.moment(2) for rate, time in zip(pair.rates, pair.services, strict=True))
     spare = 1 - first - second

@@ -1,0 +1,75 @@
+"""Wang's approximations for M equal queues, of which one has a higher arrival rate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from .scope import EXHAUSTIVE, GATED, ONE_LIMITED, Cycle, refusal
+
+
+@dataclass(frozen=True)
+class _Ring:
+    """``z`` is 1 for gated and 1-limited service, and -1 for exhaustive; ``scv`` is that of a switch-over."""
+
+    cycle: Cycle
+    z: int
+    scv: float
+
+    @classmethod
+    def of(cls, model: Model) -> _Ring:
+        kinds = [{EXHAUSTIVE}, {GATED}, {ONE_LIMITED}]
+        cycle = Cycle.of(
+            model, "wang", "exhaustive, gated or 1-limited service, the same at all queues", kinds.__contains__
+        )
+        rates, times = np.sort(cycle.rates), model._positions.times
+        if len(rates) < 2 or rates[-2] > rates[0] * (1 + 1e-12):
+            raise refusal("wang", "two or more queues with equal arrival rates, except for one that is higher")
+        if len({queue.service for queue in model.queues}) > 1 or len(times) > 1 or not cycle.switching:
+            raise refusal("wang", "one service time and one positive switch-over time for all queues")
+        return cls(cycle, -1 if model._rules[0] == EXHAUSTIVE else 1, times[0].moment(2) / times[0].mean ** 2 - 1)
+
+    def wait(self, rate: float, weight: float = 1, strain: float | None = None) -> float:
+        """The wait in a symmetric ring, bent by ``weight``. ``strain`` is the rate in the stability condition."""
+        cycle = self.cycle
+        s, move = cycle.switching, cycle.switching / len(cycle.rates)
+        work = cycle.rates @ cycle.seconds + weight * (1 + self.z * rate * cycle.means[0]) * s
+        spare = cycle.spare
+        if cycle.limited[0]:
+            work, spare = work + rate * s * move * self.scv, spare - s * (rate if strain is None else strain)
+        if work <= 0:
+            raise refusal("wang", "a milder asymmetry, as its formula turns negative")
+        return float(move * self.scv / 2 + work / (2 * spare))
+
+
+def wang(model: Model) -> Floats:
+    """Equations 3.7 to 3.15."""
+    ring = _Ring.of(model)
+    rates = ring.cycle.rates
+    size, total, light, heavy = len(rates), rates.sum(), rates.min(), rates.max()
+    if ring.cycle.limited[0]:
+        waits = ring.wait(light, size * (1 - rates @ rates / total**2) / (size - 1)), ring.wait(heavy)
+    else:
+        share = size * heavy / ((size - 1) * total)
+        weight = 1 - 2 * ring.z * (total - size * light) * ring.cycle.means[0] / (size - 1)
+        waits = ring.wait(light, weight), (1 - share) * ring.wait(total / size) + share * ring.wait(total)
+    return np.where(np.arange(size) == size - 1 - rates[::-1].argmax(), waits[1], waits[0])
+
+
+def wang_overall_wait(model: Model) -> float:
+    """The mean wait of all customers. It is a formula of its own, and not the mean of the queues' waits."""
+    ring = _Ring.of(model)
+    rates = ring.cycle.rates
+    return ring.wait(float(rates.mean() + math.sqrt(rates.var())), strain=float(rates @ rates / rates.sum()))
+
+
+def wang_p_empty_at_poll(model: Model) -> Floats:
+    """Equations 2.2, which is exact, 2.10 and 2.17."""
+    ring = _Ring.of(model)
+    cycle = ring.cycle
+    arrivals = cycle.rates * cycle.switching / cycle.spare
+    return 1 - arrivals if cycle.limited[0] else np.exp(-arrivals * (1 - cycle.loads) ** (1 if ring.z > 0 else 2))

@@ -1,0 +1,166 @@
+"""Approximations that tie every wait to one mean residual cycle R, and take R from the pseudoconservation law.
+
+Equation numbers are those of Groenendijk (1990).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..laws.conserved import ConservationLaw, pseudoconservation
+from ..model import Discrete, Model
+from ..model.disciplines import Rule
+from .scope import EXHAUSTIVE, GATED, ONE_LIMITED, Cycle, refusal
+
+_MOST_ROUNDS = 5_000
+_HEAVY_LOAD, _HEAVY_RATIO = 0.7, 3
+
+
+def _mixed(model: Model, name: str, batches: bool) -> Cycle:
+    kinds = {EXHAUSTIVE, GATED, ONE_LIMITED}
+    return Cycle.of(model, name, "exhaustive, gated or 1-limited queues", kinds.issuperset, batches)
+
+
+def _all_limited(model: Model, name: str) -> Cycle:
+    return Cycle.of(model, name, "1-limited service at all queues", {ONE_LIMITED}.issuperset)
+
+
+def _shared(law: ConservationLaw, factors: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, float]:
+    """The waits factors (R + offsets) that obey ``law``, and R."""
+    residual = float((law.rhs - law.weights @ (factors * offsets)) / (law.weights @ factors))
+    return factors * (residual + offsets), residual
+
+
+def _elsewhere(cycle: Cycle, periods: Floats) -> Floats:
+    """G_i: the work at the other queues on the arrivals of ``periods[i]``; one service at most at a limited one."""
+    order = np.argsort(-cycle.rates[cycle.limited])
+    rates, means = cycle.rates[cycle.limited][order], cycle.means[cycle.limited][order]
+    capped = np.searchsorted(-rates, -1 / np.maximum(periods, 1e-300))
+    spared = periods * np.append(0, np.cumsum(rates * means))[capped] - np.append(0, np.cumsum(means))[capped]
+    own = np.where(cycle.limited, np.minimum(cycle.rates * periods, 1), cycle.rates * periods) * cycle.means
+    return periods * cycle.loads.sum() - spared - own
+
+
+def _cycle_with(cycle: Cycle, own: Floats) -> Floats:
+    """The root x of x = own + s + G(x) (7.12). G is concave and piecewise linear, so secants from above end on it."""
+    start = own + cycle.switching
+    new = start / (cycle.spare + cycle.loads)
+    old, old_gap = 2 * new, start + _elsewhere(cycle, 2 * new) - 2 * new
+    for _ in range(_MOST_ROUNDS):
+        gap = start + _elsewhere(cycle, new) - new
+        if (settled := np.abs(gap) <= 1e-13 * new).all():
+            break
+        step = np.divide(gap * (new - old), old_gap - gap, out=gap.copy(), where=~settled & (old_gap != gap))
+        old, old_gap, new = new, gap, new + step
+    return new
+
+
+def _factors(cycle: Cycle, busy: Floats) -> Floats:
+    """W_i / R (7.2 to 7.4)."""
+    unlimited = np.where(cycle.gated, 1 + cycle.loads, 1 - cycle.loads)
+    return np.divide(1, 1 - cycle.rates * busy, out=unlimited, where=cycle.limited)
+
+
+def kuehn_busy_cycle(model: Model) -> Floats:
+    """Kuehn's mean length of a cycle that has a service at each 1-limited queue (7.13), at most that with all."""
+    cycle = _all_limited(model, "kuehn")
+    return np.minimum(_kuehn(cycle), cycle.means.sum() + cycle.switching)
+
+
+def _kuehn(cycle: Cycle, services: float = 1) -> Floats:
+    return (services * cycle.means + cycle.switching) / (cycle.spare + cycle.loads)
+
+
+def _basic(model: Model) -> tuple[Cycle, Floats, Floats]:
+    """With the waits, and the delay that each customer ahead in a batch adds."""
+    cycle = _mixed(model, "groenendijk", batches=True)
+    busy = _cycle_with(cycle, cycle.means)
+    factors = _factors(cycle, busy)
+    offsets = cycle.ahead * np.where(cycle.limited, busy, cycle.means / factors)
+    return cycle, _shared(pseudoconservation(model), factors, offsets)[0], np.where(cycle.limited, busy, cycle.means)
+
+
+def groenendijk(model: Model) -> Floats:
+    """The basic approximation (section 7.2.2), and with batches that for bulk arrivals (7.25 to 7.28)."""
+    return _basic(model)[1]
+
+
+def groenendijk_last_in_batch(model: Model) -> Floats:
+    """The mean wait of the last customer of a batch (7.29, 7.31)."""
+    cycle, waits, delay = _basic(model)
+    atoms = (queue._stream()[1]._atoms() for queue in model.queues)
+    sizes = np.array([values @ probs / (probs[values > 0].sum() or 1) for values, probs in atoms])
+    return waits + (np.maximum(sizes, 1) - 1 - cycle.ahead) * delay
+
+
+def groenendijk_refined(model: Model) -> Floats:
+    """A reconstruction of section 7.2.3, whose printed equations do not give its printed tables."""
+    cycle, law = _mixed(model, "groenendijk_refined", batches=False), pseudoconservation(model)
+    rates, means, loads, s = cycle.rates, cycle.means, cycle.loads, cycle.switching
+    busy, seen = _cycle_with(cycle, means), cycle.seconds / means
+    factors, during = _factors(cycle, busy), _cycle_with(cycle, seen)
+    after_service = means + s + _elsewhere(cycle, during - seen + means)
+    spare, offsets = np.where(cycle.limited, 1 - rates * busy, 1), np.zeros(len(rates))
+    for _ in range(_MOST_ROUNDS):
+        waits, residual = _shared(law, factors, offsets)
+        absence = (residual + rates * cycle.seconds / 2 - loads * during) / (1 - loads)
+        after_absence = means + s + _elsewhere(cycle, 2 * absence + means)
+        empty = spare / (spare + rates * (absence + after_absence))
+        wanted = loads * (1 - empty) * (after_service - busy) + (1 - loads - empty) * (after_absence - busy)
+        step = np.where(cycle.limited, wanted, 0) - offsets
+        if np.abs(step).max() <= 1e-12 * abs(residual) and waits.min() > 0:
+            return waits
+        offsets += step / 2  # whole steps can swing for ever
+    raise refusal("groenendijk_refined", "its iteration to settle on positive waits, and it does not")
+
+
+def boxma_meister(model: Model) -> Floats:
+    """Boxma and Meister's approximation as section 7.2 describes it: the basic one, with Kuehn's cycle."""
+    cycle = _all_limited(model, "boxma_meister")
+    return _shared(pseudoconservation(model), _factors(cycle, _kuehn(cycle)))[0]
+
+
+def boxma_meister_elimination(model: Model) -> Floats:
+    """A reconstruction of remark 7.5. From load 0.7, queues with three times the rate of the rest are eliminated.
+
+    Each becomes a switch-over that is a service as often as the server finds a customer there. Their own
+    waits keep the plain approximation's proportions, and make up the pseudoconservation law.
+    """
+    cycle, waits = _all_limited(model, "boxma_meister_elimination"), boxma_meister(model)
+    rates = np.sort(cycle.rates[cycle.rates > 0])[::-1]
+    steps = np.flatnonzero(rates[:-1] >= _HEAVY_RATIO * rates[1:] * (1 - 1e-12))
+    if model.load < _HEAVY_LOAD - 1e-12 or not cycle.switching or not len(steps) or 2 * (steps[0] + 1) > len(rates):
+        return waits
+    heavy, positions = cycle.rates >= rates[steps[0]], model._positions
+    busy = cycle.rates[heavy] * cycle.switching / cycle.spare
+    mean = cycle.switching + busy @ cycle.means[heavy]
+    variance = (positions.switchover_moments(2) - positions.switchover_moments(1) ** 2).sum()
+    second = mean**2 + variance + (busy * cycle.seconds[heavy] - (busy * cycle.means[heavy]) ** 2).sum()
+    chance = min(mean**2 / second, 1)  # only the first two moments of the total count
+    light = [queue for queue, removed in zip(model.queues, heavy, strict=True) if not removed]
+    switchovers = [Discrete(values=(0, mean / chance), probs=(1 - chance, chance)), *[0] * (len(light) - 1)]
+    waits[~heavy] = boxma_meister(
+        Model.from_dict({"queues": light, "routing": {"type": "cyclic", "switchover": switchovers}})
+    )
+    law = pseudoconservation(model)
+    waits[heavy] *= (law.rhs - law.weights[~heavy] @ waits[~heavy]) / (law.weights[heavy] @ waits[heavy])
+    if waits.min() <= 0:
+        raise refusal("boxma_meister_elimination", "the law to leave a positive wait for the heavy queues")
+    return waits
+
+
+def fuhrmann_wang(model: Model) -> Floats:
+    """Fuhrmann and Wang's approximation, reconstructed from Groenendijk's tables, for one limit k at all queues."""
+
+    def fits(rules: set[Rule]) -> bool:
+        return len(rules) == 1 and all(rule == Rule(limit=rule.limit) != EXHAUSTIVE for rule in rules)
+
+    cycle = Cycle.of(model, "fuhrmann_wang", "k-limited service with the same k at all queues", fits)
+    k, loads, mean_cycle = model._rules[0].limit, cycle.loads, cycle.switching / cycle.spare
+    room = 1 - cycle.rates * mean_cycle / k
+    exhaustive = pseudoconservation(
+        model.replace(queues=[queue.replace(discipline="exhaustive") for queue in model.queues])
+    )
+    bound = ConservationLaw(loads * room, {"bound": exhaustive.rhs + mean_cycle * float(loads @ loads) / k})
+    return _shared(bound, (1 - loads + loads / k * (1 + 1 / cycle.spare)) / (room * _kuehn(cycle, k)))[0]

@@ -1,0 +1,66 @@
+"""The cyclic systems that most approximations are made for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..ergodicity import require_stable
+from ..errors import UnsupportedError
+from ..model import Model
+from ..model.arrivals import factorial_moment
+from ..model.disciplines import Rule
+from ..model.moments import own_pair_rates
+from ..model.system import require_model
+
+EXHAUSTIVE, GATED, ONE_LIMITED = Rule(), Rule(gate=1), Rule(limit=1)
+
+
+def refusal(name: str, needs: str) -> UnsupportedError:
+    return UnsupportedError(f"approximation {name!r} needs {needs}; solve takes any model")
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """lambda_i, b_i, b2_i and rho_i; the mean switch-over time s in a cycle; and the mean number ahead in a batch."""
+
+    rates: Floats
+    means: Floats
+    seconds: Floats
+    loads: Floats
+    switching: float
+    ahead: Floats
+    limited: np.ndarray
+    gated: np.ndarray
+
+    @classmethod
+    def of(
+        cls, model: Model, name: str, disciplines: str, fits: Callable[[set[Rule]], bool], batches: bool = False
+    ) -> Cycle:
+        require_model(model)
+        positions, rates, pairs = model._positions, model.arrival_rates, own_pair_rates(model)
+        conditions = {
+            "cyclic routing": positions.is_periodic and len(positions) == len(rates),
+            disciplines: fits(set(model._rules)),
+            "independent Poisson arrivals in continuous time": not (model.slotted or model.joint_arrivals),
+            "single arrivals": batches or not pairs.any(),
+            "some arrivals": rates.any(),
+            "infinite buffers": np.isinf(model._capacities).all(),
+            "a server that keeps moving": not (model._rests and positions.mean_switchover > 0),
+        }
+        for needs, holds in conditions.items():
+            if not holds:
+                raise refusal(name, needs)
+        require_stable(model)
+        counts = [queue._stream()[1] for queue in model.queues]
+        ahead = np.array([factorial_moment(count) / (2 * count.mean or 1) for count in counts])
+        limited, gated = (np.array([rule == kind for rule in model._rules]) for kind in (ONE_LIMITED, GATED))
+        first, second = model._service_moments(1), model._service_moments(2)
+        return cls(rates, first, second, model.loads, len(rates) * positions.mean_switchover, ahead, limited, gated)
+
+    @property
+    def spare(self) -> float:
+        return float(1 - self.loads.sum())
