@@ -1,0 +1,78 @@
+"""Finished results in an SQLite file, so that a run that is killed can go on.
+
+Format 1 is the table ``results(key, model, options, result)``. The last three are JSON, and ``key``
+is the SHA-256 of model and options. ``application_id`` marks the file and ``user_version`` is the format.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from ..errors import ModelError
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"mcpl")
+_SECONDS_TO_WAIT_FOR_A_WRITER = 60
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False)
+
+
+def key_of(model: dict[str, Any], options: dict[str, Any]) -> str:
+    return hashlib.sha256(_text([model, options]).encode()).hexdigest()
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        row = self._connection.execute("SELECT result FROM results WHERE key = ?", (key,)).fetchone()
+        return None if row is None else json.loads(row[0])
+
+    def put(self, model: dict[str, Any], options: dict[str, Any], result: dict[str, Any]) -> None:
+        """It is on disk when this returns."""
+        row = key_of(model, options), _text(model), _text(options), _text(result)
+        self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?)", row)
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str] | None) -> Iterator[Store]:
+    """The store at ``path``, made if need be; without one, a store in memory. Any other file is left as it is."""
+    if not isinstance(path, str | os.PathLike | None):
+        raise ModelError(f"must be the name of a file, got {path!r}", ("store",))
+    name = ":memory:" if path is None else os.path.abspath(path)
+    try:
+        with closing(sqlite3.connect(name, _SECONDS_TO_WAIT_FOR_A_WRITER, isolation_level=None)) as connection:
+            _prepare(connection, name)
+            yield Store(connection)
+    except sqlite3.Error as error:
+        raise ModelError(f"cannot be used as a sweep store: {error}", file=name) from None
+
+
+def _prepare(connection: sqlite3.Connection, name: str) -> None:
+    def marks() -> tuple[int, int, int]:
+        queries = ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        application, version, tables = (connection.execute(query).fetchone()[0] for query in queries)
+        return application, version, tables
+
+    if marks() == (0, 0, 0):
+        connection.executescript(
+            f"""BEGIN IMMEDIATE;
+            CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, model TEXT, options TEXT, result TEXT);
+            PRAGMA application_id = {_APPLICATION};
+            PRAGMA user_version = {FORMAT};
+            COMMIT;"""
+        )
+    application, version, _ = marks()
+    if application != _APPLICATION:
+        raise ModelError("is a database, but not a sweep store; choose another name", file=name)
+    if version > FORMAT:
+        raise ModelError(f"has format {version}, from a later mcpoll than this one (format {FORMAT})", file=name)
