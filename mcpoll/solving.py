@@ -5,18 +5,16 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from .engines.auto import EXACT_METHODS, engine
 from .engines.budget import Budget
-from .engines.result import Result
 from .ergodicity import require_stable
 from .errors import AccuracyWarning, ModelError, UnstableError
 from .model import Model
-from .model.spec import show, suggestion
+from .model.spec import show, squeeze, suggestion
 from .model.system import require_model
 from .progress import reporter
 from .solution import Solution
@@ -26,6 +24,52 @@ DEFAULT_TOL = 1e-8
 DEFAULT_SECONDS = 120.0
 _MOST_DEFAULT_BYTES = 8e9
 _FEWEST_CUSTOMERS = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `solve`, checked."""
+
+    method: str
+    tol: float
+    time_limit: float | None
+    memory_limit: float | None
+
+    @classmethod
+    def of(
+        cls,
+        method: Any = "auto",
+        tol: Any = DEFAULT_TOL,
+        time_limit: Any = DEFAULT_SECONDS,
+        memory_limit: Any = None,
+        **unknown: Any,
+    ) -> Request:
+        for name in unknown:
+            raise ModelError(f"unknown option {name!r}; {suggestion(name, cls.__annotations__)}")
+        known = [name for name in METHODS if squeeze(name) == squeeze(method)]
+        if not known:
+            raise ModelError(f"unknown method {show(method)}; {suggestion(method, METHODS)}", ("method",))
+        limits = (_limit(time_limit, "time_limit"), _limit(memory_limit, "memory_limit", 1e30))
+        return cls(known[0], _positive(tol, "tol", below=1), *limits)
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or math.inf
+
+    def solve(self, model: Model, progress: bool = False, **engine_options: Any) -> Solution:
+        """Without a warning if it falls short."""
+        require_model(model)
+        with reporter(progress) as report:
+            memory = self.memory_limit or _default_memory()
+            budget = Budget(self.tol, self.seconds, memory, report, known_stable=require_stable(model))
+            result = engine(self.method).solve(model, budget, **engine_options)
+        result.info["seconds"] = budget.elapsed
+        if not budget.known_stable and not result.error.max() < 0.5:
+            raise UnstableError(
+                "no closed stability condition is known for this model, and its solution did not settle within "
+                "the limits; lower the arrival rates, or raise time_limit and memory_limit"
+            )
+        return Solution(model, result, self.tol, self.seconds)
 
 
 def solve(
@@ -42,9 +86,7 @@ def solve(
     machine's memory, at most 8 GB). If they stop it short of ``tol``, the best result so far comes back
     with ``converged=False`` and an `AccuracyWarning`. An unstable model raises `UnstableError`.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise ModelError(f"unknown method {show(method)}; {suggestion(method, METHODS)}", ("method",))
-    return _solution(engine(method).solve, model, _positive(tol, "tol", below=1), time_limit, memory_limit, progress)
+    return _judged(Request.of(method, tol, time_limit, memory_limit).solve(model, progress))
 
 
 def simulate(
@@ -67,39 +109,24 @@ def simulate(
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise ModelError(f"must be a whole number of at least 0, got {show(seed)}", ("seed",))
     wanted = math.inf if tol is None else _positive(tol, "tol", below=1)
-    run = partial(engine("simulation").solve, customers=customers or (math.inf if tol else 10**6), seed=int(seed))
-    return _solution(run, model, wanted, time_limit, None, progress)
+    request = Request("simulation", wanted, _limit(time_limit, "time_limit"), None)
+    solution = request.solve(model, progress, customers=customers or (math.inf if tol else 10**6), seed=int(seed))
+    solution.converged &= tol is not None or "stopped_by" not in solution.info
+    return _judged(solution)
 
 
-def _solution(
-    run: Callable[[Model, Budget], Result],
-    model: Model,
-    tol: float,
-    time_limit: float | None,
-    memory_limit: float | None,
-    progress: bool,
-) -> Solution:
-    require_model(model)
-    seconds = math.inf if time_limit is None else _positive(time_limit, "time_limit")
-    memory = _default_memory() if memory_limit is None else _positive(memory_limit, "memory_limit")
-    with reporter(progress) as report:
-        budget = Budget(tol, seconds, memory, report, known_stable=require_stable(model))
-        result = run(model, budget)
-    result.info["seconds"] = budget.elapsed
-    if not budget.known_stable and not result.error.max() < 0.5:
-        raise UnstableError(
-            "no closed stability condition is known for this model, and its solution did not settle within "
-            "the limits; lower the arrival rates, or raise time_limit and memory_limit"
-        )
-    solution = Solution(model, result, tol, seconds)
-    if math.isinf(tol) and "stopped_by" in result.info:
-        solution.converged = False
+def _judged(solution: Solution) -> Solution:
     if not solution.converged:
-        message = f"method {solution.method!r} reached a relative error of {result.error.max():.1e}"
-        message += f", not tol={tol:g}" * math.isfinite(tol)
-        cause = result.info.get("stopped_by", "its own accuracy")
+        message = f"method {solution.method!r} reached a relative error of {solution.error.max():.1e}"
+        message += f", not tol={solution.tol:g}" * math.isfinite(solution.tol)
+        cause = solution.info.get("stopped_by", "its own accuracy")
         warnings.warn(f"{message}; it was stopped by {cause}", AccuracyWarning, stacklevel=3)
     return solution
+
+
+def _limit(value: Any, name: str, instead_of_infinity: float | None = None) -> float | None:
+    limit = None if value is None else _positive(value, name)
+    return instead_of_infinity if limit == math.inf else limit
 
 
 def _positive(value: Any, name: str, below: float | None = None) -> float:

@@ -1,12 +1,25 @@
-"""Tables as plain text and as HTML. Whatever a cell holds is shown as text."""
+"""Results as plain data, plain text and HTML. Whatever a cell holds is shown as text."""
 
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 _PREVIEW_ROWS = 40
+
+
+def plain(value: Any) -> Any:
+    """Valid as JSON: arrays become lists, and a number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The figures in tests/data."""
+"""The figures in tests/data, and the published tables."""
 
 import json
 import re
@@ -8,15 +8,15 @@ from pathlib import Path
 import pytest
 
 import mcpoll as mp
+from mcpoll.studies.testbeds import SOURCES, table_rows
 
 DATA = Path(__file__).parent / "data"
 
 
 @cache
 def rows(name):
-    return {
-        row["id"]: row | {"data": name} for row in map(json.loads, (DATA / f"{name}.jsonl").read_text().splitlines())
-    }
+    lines = table_rows(name) if name in SOURCES else map(json.loads, (DATA / f"{name}.jsonl").read_text().splitlines())
+    return {row["id"]: row | {"data": name} for row in lines}
 
 
 def cases(name, pattern="", where=lambda row: True):
@@ -44,6 +44,7 @@ def _misprints():
 
 def printed_cells(row, kind, measure):
     """(queue, value, one unit of its last digit) for each legible cell that is not a known misprint."""
-    for queue, digits in enumerate(row["printed"].get(kind, {}).get(measure, [])):
+    cells = row["printed"].get(kind, {}).get(measure, [])
+    for queue, digits in enumerate(cells) if isinstance(cells, list) else [(None, cells)]:
         if digits is not None and (row["data"], row["id"], kind, measure, queue) not in _misprints():
             yield queue, float(digits), 10.0 ** -len(digits.partition(".")[2])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,6 +31,18 @@ MemoryLimit = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 PlotFile = Annotated[Path | None, typer.Option(help="Save a picture here, such as out.png or out.pdf.")]
+CsvFile = Annotated[Path | None, typer.Option(help="Write a line for each model and queue here.")]
+StoreFile = Annotated[Path | None, typer.Option(help="Keep each result in this file, and resume from it.")]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Solve in so many local processes.")]
+Scheduler = Annotated[str | None, typer.Option(help="Solve on the Dask cluster with this address.")]
+
+
+def require_writable(file: Path | None, beside: Sequence[Path | None] = ()) -> None:
+    """Refuse before any work a file that has no folder, or that this command also uses for something else."""
+    if file is not None and (file.is_dir() or not file.parent.is_dir()):
+        raise ModelError("must be a file in an existing folder", file=str(file))
+    if file is not None and any(other and other.resolve() == file.resolve() for other in beside):
+        raise ModelError("is named twice, and would be overwritten", file=str(file))
 
 
 @contextmanager
@@ -51,9 +63,10 @@ def drawing(file: Path | None) -> Iterator[Any]:
     if file is None:
         yield None
         return
+    require_writable(file)
     figure = require("matplotlib.figure", extra="plot").Figure(layout="constrained")
-    if file.suffix[1:].lower() not in figure.canvas.get_supported_filetypes() or not file.parent.is_dir():
-        raise ModelError("needs an existing folder and an ending such as .png, .svg or .pdf", file=str(file))
+    if file.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ModelError("needs an ending such as .png, .svg or .pdf", file=str(file))
     yield figure.subplots()
     try:
         figure.savefig(file, dpi=120)

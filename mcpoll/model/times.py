@@ -217,6 +217,13 @@ _choose = chooser(
 )
 
 
+def two_moment_time(mean: float, scv: float) -> AnyTime:
+    """A usual time with this mean and squared coefficient of variation."""
+    if scv in (0, 1):
+        return Exponential(mean=mean) if scv else Deterministic(mean=mean)
+    return Gamma(mean=mean, scv=scv) if scv < 1 else Hyperexponential(mean=mean, scv=scv)
+
+
 def is_number(value: Any) -> bool:
     """Whether ``value`` is meant as a bare number, in quotes or not."""
     if isinstance(value, str):

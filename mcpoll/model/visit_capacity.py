@@ -23,12 +23,12 @@ def services_per_visit(model: Model, queue: int) -> tuple[float, float]:
         reachable = model._capacities[rule.watched] >= rule.level and model.arrival_rates[rule.watched] > 0
         return (1, math.inf) if reachable else (math.inf, math.inf)
     if math.isfinite(rule.timer):
-        return _services_within(model.queues[queue].service, rule.timer)
+        return services_within(model.queues[queue].service, rule.timer)
     exact = rule.limit if rule.stay == 1 else 1 / (1 - rule.stay)
     return exact, exact
 
 
-def _services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
+def services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
     """The renewal function: one service, and one more for each that ends before ``limit``."""
     if (phases := time._phases()) is not None:
         from scipy.linalg import expm

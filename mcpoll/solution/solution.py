@@ -16,7 +16,7 @@ from ..errors import ModelError, UnsupportedError
 from ..extras import require
 from ..model import Model
 from ..model.spec import show, suggestion
-from ..tables import Tabular, TextTable
+from ..tables import Tabular, TextTable, plain
 from .assembly import distribution, plus
 from .counts import CountDistribution, JointDistribution
 from .distribution import Distribution
@@ -177,9 +177,9 @@ class Solution(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, valid as JSON: a number that is not finite becomes None."""
-        arrays = {name: values.tolist() for name, values in self._arrays().items()}
+        arrays = self._arrays()
         summary = {"method": self.method, "converged": self.converged, "info": self.info}
-        return _finite({"names": list(self.model.names), **arrays, **summary})
+        return plain({"names": list(self.model.names), **arrays, **summary})
 
     def to_frame(self) -> Any:
         """A pandas table with a row for each queue."""
@@ -212,11 +212,3 @@ def _epoch(at: str) -> str:
     if at not in EPOCHS:
         raise ModelError(f"unknown epoch {show(at)}; {suggestion(at, EPOCHS)}", ("at",))
     return at
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

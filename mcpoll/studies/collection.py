@@ -1,0 +1,66 @@
+"""Models with labels, and perhaps with waits that are already known."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, overload
+
+from ..arrays import Floats
+from ..errors import ModelError
+from ..model import Model
+from ..model.spec import show
+from ..model.system import require_model
+
+
+class Reference(NamedTuple):
+    """Mean waits, their relative error, and where they come from."""
+
+    mean_wait: Floats
+    error: Floats
+    method: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    model: Model
+    name: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    reference: Reference | None = None
+
+
+class Models(Sequence[Model]):
+    """A sequence of models; ``entries`` also has their names and parameters. Slices and sums keep these."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self.entries = tuple(entries)
+
+    @classmethod
+    def of(cls, models: Any) -> Models:
+        """From one model, several, or a mapping of names to models."""
+        if isinstance(models, Models):
+            return models
+        if isinstance(models, Model):
+            models = [models]
+        if isinstance(models, str) or not isinstance(models, Iterable):
+            raise ModelError(f"must be a list of models, got {show(models)}", ("models",))
+        labelled = list(models.items() if isinstance(models, Mapping) else enumerate(models))
+        for label, model in labelled:
+            require_model(model, "models", label)
+        return cls(Entry(model, str(label)) for label, model in labelled)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    @overload
+    def __getitem__(self, index: int) -> Model: ...
+    @overload
+    def __getitem__(self, index: slice) -> Models: ...
+    def __getitem__(self, index: int | slice) -> Model | Models:
+        return Models(self.entries[index]) if isinstance(index, slice) else self.entries[index].model
+
+    def __add__(self, other: Any) -> Models:
+        return Models(self.entries + Models.of(other).entries)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} models>"

@@ -1,0 +1,57 @@
+"""The executors that the command line offers."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import ModelError
+from ..extras import require
+
+_SECONDS_TO_CONNECT = 15
+
+
+@contextmanager
+def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """Local processes, the Dask cluster at ``scheduler``, or None for this process."""
+    if workers is not None and scheduler is not None:
+        raise ModelError("cannot be combined with --scheduler, whose cluster has its own workers", ("--workers",))
+    if scheduler is not None:
+        try:
+            client = require("distributed", extra="dask").Client(scheduler, timeout=_SECONDS_TO_CONNECT)
+        except (OSError, ValueError) as error:
+            raise ModelError(f"no Dask scheduler answers at {scheduler!r}: {error}", ("--scheduler",)) from None
+        with client:
+            yield client.get_executor(pure=False)
+    elif workers is None:
+        yield None
+    else:
+        others = set(multiprocessing.active_children())
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+            try:
+                yield pool
+            except BaseException:  # do not wait for the solves under way
+                for process in set(multiprocessing.active_children()) - others:
+                    process.terminate()
+                raise
+
+
+def _start_worker() -> None:
+    """One thread each. A worker leaves Ctrl-C to its parent, and ends with it even if that is killed."""
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)

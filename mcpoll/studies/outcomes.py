@@ -1,0 +1,88 @@
+"""The result of one model in a sweep, and its form as plain data on the way from a worker or a store."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engines.result import Details, Result
+from ..errors import McpollError
+from ..model import Model
+from ..solution import Solution
+from ..solving import Request
+
+ARRAYS = ("mean_wait", "mean_sojourn", "mean_length", "throughput", "loss", "p_empty_at_poll", "error")
+
+
+def solve_one(model: Model, request: Request) -> dict[str, Any]:
+    """What a worker runs."""
+    try:
+        return request.solve(model).to_dict()
+    except McpollError as error:
+        return failure(error)
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    return {"failure": f"{type(error).__name__}: {error}"}
+
+
+class Failure:
+    """A model without a solution; ``failure`` says why. Its arrays are NaN."""
+
+    ok, converged, method = False, False, "none"
+    mean_wait: Floats
+    error: Floats
+
+    def __init__(self, model: Model, failure: str) -> None:
+        self.model, self.failure, self.info = model, failure, dict[str, Any]()
+        vars(self).update({name: np.full(len(model.queues), math.nan) for name in ARRAYS})
+
+    def __repr__(self) -> str:
+        return f"<no solution: {self.failure}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"failure": self.failure}
+
+
+class Solved(Solution):
+    """A `Solution` of which only the arrays have travelled. Asked for a distribution, it solves the model again."""
+
+    ok, failure = True, None
+
+
+class _SolvedAgain(Details):
+    def __init__(self, model: Model, request: Request, method: str, empty: Floats) -> None:
+        self._model, self._request, self.method, self._empty = model, request, method, empty
+
+    @cached_property
+    def _details(self) -> Details:
+        return self._request.solve(self._model)._details
+
+    @property
+    def own(self) -> Details:
+        return self._details.own
+
+    def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
+        if question == "empty_at_poll" and (quickly or not np.isnan(self._empty).any()):
+            if np.isnan(self._empty).any():
+                self.refuse("this within seconds")
+            return self._empty
+        return self._details.ask(question, *arguments, quickly=quickly)
+
+
+Outcome = Solved | Failure
+
+
+def revived(model: Model, request: Request, record: dict[str, Any]) -> Outcome:
+    if "failure" in record:
+        return Failure(model, record["failure"])
+    waits, loss, empty, error = (
+        np.array(record[name], dtype=float) for name in ("mean_wait", "loss", "p_empty_at_poll", "error")
+    )
+    details = _SolvedAgain(model, request, record["method"], empty)
+    result = Result(waits, loss, np.nan_to_num(error, nan=math.inf), details, dict(record["info"]))
+    return Solved(model, result, request.tol, request.seconds)

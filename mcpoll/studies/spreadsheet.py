@@ -1,0 +1,35 @@
+"""CSV files in which a user's text stays text."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import ModelError
+
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_READ_AS_A_VALUE = re.compile(rf"(true|false|nan|inf(inity)?|({_MONTH})[a-z]*[\W\d]*\d)\s*", re.IGNORECASE)
+
+
+def cell(value: Any) -> Any:
+    """An apostrophe goes before text that a spreadsheet could take for a formula, a number or a date."""
+    if isinstance(value, str) and value and (not value[0].isalpha() or _READ_AS_A_VALUE.fullmatch(value)):
+        return "'" + value
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else value
+
+
+def write_csv(path: str | os.PathLike[str], rows: Sequence[dict[str, Any]]) -> None:
+    """In UTF-8 with a byte-order mark, without which Excel garbles accents. All text is quoted."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    try:
+        with open(path, "w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
+            csv.writer(file).writerow(header)
+            csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(
+                [cell(row.get(key)) for key in header] for row in rows
+            )
+    except OSError as error:
+        raise ModelError(f"cannot be written: {error.strerror}", file=os.fspath(path)) from None

@@ -1,0 +1,85 @@
+"""The results of a sweep as a list, a table, a file and a picture."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..extras import require
+from ..model.spec import show, suggestion
+from ..solution import plots
+from ..tables import Tabular, TextTable
+from .collection import Models
+from .outcomes import ARRAYS, Outcome
+from .spreadsheet import write_csv
+
+_MOST_LINES_IN_A_LEGEND = 12
+
+
+class Sweep(Tabular, list[Outcome]):
+    """A list with a result for each of ``models``."""
+
+    def __init__(self, models: Models, results: list[Outcome]) -> None:
+        super().__init__(results)
+        self.models = models
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each queue of each model."""
+        rows = []
+        for entry, result in zip(self.models.entries, self, strict=True):
+            arrays = result._arrays() if result.ok else vars(result)  # type: ignore[union-attr]
+            label = {"model": entry.name, "load": entry.model.load, **entry.parameters}
+            verdict = {"method": result.method, "converged": result.converged, "failure": result.failure}
+            for index, queue in enumerate(entry.model.queues):
+                values = {name: float(arrays[name][index]) for name in ARRAYS}
+                rows.append(label | {"queue": index, "name": queue.name} | values | verdict)
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = zip(self.models.entries, self, strict=True)
+        return {"results": [{"model": entry.name, **entry.parameters, **result.to_dict()} for entry, result in pairs]}
+
+    def to_frame(self) -> Any:
+        """`rows` as a pandas table."""
+        return require("pandas", extra="pandas").DataFrame(self.rows())
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `rows`. A name that a spreadsheet would not keep as text gets an apostrophe in front."""
+        write_csv(path, self.rows())
+
+    def plot(self, ax: plots.Axes | None = None, x: str | None = None, y: str = "mean_wait") -> plots.Axes:
+        """Draw ``y`` against the parameter ``x`` (default: the first, or the load), a line for each queue."""
+        names = list(dict.fromkeys(name for entry in self.models.entries for name in entry.parameters))
+        x = x or [*names, "load"][0]
+        for value, known, place in ((x, [*names, "load"], "x"), (y, ARRAYS, "y")):
+            if value not in known:
+                raise ModelError(f"unknown quantity {show(value)}; {suggestion(value, known)}", (place,))
+        lines = defaultdict(list)
+        for row in self.rows():
+            others = (f"{name}={row[name]}" for name in names if name != x and name in row)
+            lines[", ".join([row["name"] or f"queue {row['queue']}", *others])].append((row.get(x, np.nan), row[y]))
+        ax = plots.axes_or_new(ax)
+        for label, points in lines.items():
+            ax.plot(*np.array(sorted(points), dtype=float).T, marker="o", markersize=3, label=plots.literal(label))
+        ax.set(xlabel=x, ylabel=y.replace("_", " "))
+        ax.grid(True, alpha=0.3)
+        if 0 < len(lines) <= _MOST_LINES_IN_A_LEGEND:
+            ax.legend()
+        return ax
+
+    def _table(self) -> TextTable:
+        rows, notes = [], []
+        for entry, result in zip(self.models.entries, self, strict=True):
+            start = [entry.name, f"{entry.model.load:.4g}"]
+            if not result.ok:
+                rows.append([*start, "", "failed", "", ""])
+                notes.append(f"{entry.name}: {result.failure}")
+                continue
+            method = result.method + " (NOT converged)" * (not result.converged)
+            for name, wait, error in zip(entry.model.names, result.mean_wait, result.error, strict=True):
+                rows.append([*start, name, f"{wait:#.6g}", f"{error:.0e}", method])
+        return TextTable(["model", "load", "queue", "mean wait", "error", "method"], rows, notes, left=(0, 2, 5))

@@ -1,0 +1,97 @@
+"""Solving many models, on any executor, without losing a finished result."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from dataclasses import asdict
+from typing import Any
+
+from ..errors import AccuracyWarning, ModelError, UnsupportedError
+from ..model import Model
+from ..model.spec import show
+from ..progress import reporter
+from ..solving import Request
+from .collection import Models
+from .outcomes import failure, revived, solve_one
+from .store import key_of, opened
+from .sweep_table import Sweep
+
+
+def sweep(
+    models: Any,
+    executor: Executor | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    **solve_options: Any,
+) -> Sweep:
+    """One result for each of ``models``, in order: a `Solution`, or a row with ``ok`` False and its ``failure``.
+
+    ``executor`` is any `concurrent.futures.Executor`, or a Dask client. Each result goes into the file
+    ``store`` as it arrives, and one that is there for the same model and options is not computed again.
+    """
+    results = run_sweep(Models.of(models), executor, store, progress, Request.of(**solve_options))
+    if short := [result for result in results if result.ok and not result.converged]:
+        worst = max(result.error.max() for result in short)
+        message = f"{len(short)} of {len(results)} models did not reach tol; the largest relative error is {worst:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return results
+
+
+def run_sweep(
+    models: Models, executor: Any, path: str | os.PathLike[str] | None, progress: bool, request: Request
+) -> Sweep:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"must be a concurrent.futures.Executor, got {show(executor)}", ("executor",))
+    options = asdict(request)
+    records: dict[Model, Any] = dict.fromkeys(models)
+    with opened(path) as store, reporter(progress) as report:
+        described = {model: _described(model, path) for model in records} if path is not None else {}
+        for model, description in described.items():
+            records[model] = store.get(key_of(description, options))
+        missing = [model for model, record in records.items() if record is None]
+        for done, (model, record, final) in enumerate(_as_they_finish(missing, request, executor), 1):
+            records[model] = record
+            if final and described:
+                store.put(described[model], options, record)
+            report(f"sweep: {done + len(records) - len(missing):,} of {len(records):,} models")
+    return Sweep(models, [revived(model, request, records[model]) for model in models])
+
+
+def _described(model: Model, path: Any) -> dict[str, Any]:
+    try:
+        return model.to_dict()
+    except UnsupportedError as reason:
+        raise ModelError(f"cannot hold these models: {reason}", file=os.fspath(path)) from None
+
+
+def _as_they_finish(
+    models: list[Model], request: Request, executor: Executor | None
+) -> Iterator[tuple[Model, dict[str, Any], bool]]:
+    """With whether the record is final. A crash is not: it is tried again on the next run."""
+    if executor is None:
+        for model in models:
+            try:
+                record, final = solve_one(model, request), True
+            except Exception as crash:
+                record, final = failure(crash), False
+            yield model, record, final
+        return
+    futures, refused = {}, []
+    try:
+        for model in models:
+            try:
+                futures[executor.submit(solve_one, model, request)] = model
+            except BrokenExecutor as crash:
+                refused.append((model, failure(crash), False))
+        for future in as_completed(futures):
+            error = CancelledError() if future.cancelled() else future.exception()
+            yield futures[future], future.result() if error is None else failure(error), error is None
+        yield from refused
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,203 @@
+"""What a validation found."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from ..solution import plots
+from ..tables import Tabular, TextTable, plain
+from .spreadsheet import write_csv
+
+_LOADS = {"load below 0.4": 0.4 - 1e-9, "load 0.4 to 0.7": 0.7 - 1e-9, "load from 0.7": math.inf}
+_ASYMMETRIES = {
+    "symmetric": 1 + 1e-9,
+    "asymmetry to 3": 3 + 1e-9,
+    "asymmetry 3 to 10": 10 + 1e-9,
+    "asymmetry above 10": math.inf,
+}
+_PROBLEMS_SHOWN = 10
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class ValidationRow:
+    """One model. ``errors`` are approximation / reference - 1 by queue, moved towards 0 by ``reference_error``.
+
+    ``residual`` is that of the pseudoconservation law, where it has a closed form. A row with a ``problem``
+    has no errors; unless it ``applies``, the approximation has refused the model.
+    """
+
+    name: str
+    model: Model = field(repr=False)
+    approximation: Floats = field(default_factory=_nothing)
+    reference: Floats = field(default_factory=_nothing)
+    reference_error: Floats = field(default_factory=_nothing)
+    reference_method: str | None = None
+    errors: Floats = field(default_factory=_nothing)
+    residual: float = math.nan
+    problem: str | None = None
+    applies: bool = True
+
+    @property
+    def ok(self) -> bool:
+        return self.problem is None
+
+    @property
+    def load(self) -> float:
+        return self.model.load
+
+    @property
+    def asymmetry(self) -> float:
+        """The largest ratio between two queues' arrival rates, or between their mean services."""
+        values = (self.model.arrival_rates, self.model._service_moments(1))
+        return max(float(v.max() / v[v > 0].min()) if v.any() else 1.0 for v in values)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = [*(item.name for item in fields(self) if item.name != "model"), "load", "asymmetry"]
+        return plain({name: getattr(self, name) for name in names})
+
+
+class Summary(NamedTuple):
+    """Of the sizes of the errors at all queues of so many ``models``; ``bias`` is their signed mean."""
+
+    models: int
+    mean: float
+    p95: float
+    worst: float
+    bias: float
+
+    @classmethod
+    def of(cls, rows: Sequence[ValidationRow]) -> Summary:
+        errors = np.concatenate([row.errors for row in rows]) if rows else np.full(1, math.nan)
+        sizes = np.abs(errors)
+        return cls(len(rows), *map(float, (sizes.mean(), np.quantile(sizes, 0.95), sizes.max(), errors.mean())))
+
+    def cells(self) -> list[str]:
+        return [str(self.models), *(f"{value:.2%}" for value in self[1:4]), f"{self.bias:+.2%}"]
+
+
+SUMMARY_HEADER = ("models", "mean", "95th percentile", "worst", "bias")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ValidationReport(Tabular):
+    """``rows`` has one for each model. The figures are relative errors, and NaN if no model could be compared."""
+
+    name: str
+    rows: tuple[ValidationRow, ...]
+
+    @property
+    def compared(self) -> list[ValidationRow]:
+        return [row for row in self.rows if row.ok]
+
+    @property
+    def failures(self) -> list[ValidationRow]:
+        """The rows with a problem other than a refusal."""
+        return [row for row in self.rows if row.applies and not row.ok]
+
+    @property
+    def summary(self) -> Summary:
+        return Summary.of(self.compared)
+
+    @property
+    def mean_error(self) -> float:
+        return self.summary.mean
+
+    @property
+    def p95_error(self) -> float:
+        return self.summary.p95
+
+    @property
+    def max_error(self) -> float:
+        return self.summary.worst
+
+    @property
+    def worst(self) -> ValidationRow | None:
+        return max(self.compared, key=lambda row: np.abs(row.errors).max(), default=None)
+
+    def _grouped(
+        self, tops: dict[str, float], measure: Callable[[ValidationRow], float]
+    ) -> dict[str, list[ValidationRow]]:
+        groups: dict[str, list[ValidationRow]] = {label: [] for label in tops}
+        for row in self.compared:
+            groups[next(label for label, top in tops.items() if measure(row) <= top)].append(row)
+        return {label: rows for label, rows in groups.items() if rows}
+
+    @property
+    def by_load(self) -> dict[str, Summary]:
+        return {label: Summary.of(rows) for label, rows in self._grouped(_LOADS, lambda row: row.load).items()}
+
+    @property
+    def by_asymmetry(self) -> dict[str, Summary]:
+        return {
+            label: Summary.of(rows) for label, rows in self._grouped(_ASYMMETRIES, lambda row: row.asymmetry).items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = {
+            name: {label: group._asdict() for label, group in getattr(self, name).items()}
+            for name in ("by_load", "by_asymmetry")
+        }
+        figures = {name: getattr(self, name) for name in ("name", "mean_error", "p95_error", "max_error")}
+        worst = self.worst and self.worst.name
+        return plain(figures | {"worst": worst, **groups, "rows": [row.to_dict() for row in self.rows]})
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """A line for each queue of each model."""
+        lines = []
+        for row in self.rows:
+            data = row.to_dict()
+            for queue in range(len(row.model.queues)):
+                own = {
+                    key: (value[queue] if value else None) if isinstance(value, list) else value
+                    for key, value in data.items()
+                }
+                lines.append({"model": own.pop("name"), "queue": queue, **own})
+        write_csv(path, lines)
+
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
+        """Each queue's signed error against the load, coloured by asymmetry. Returns the axes."""
+        ax = plots.axes_or_new(ax)
+        ax.axhline(0, color="0.6", linewidth=0.8)
+        for label, rows in self._grouped(_ASYMMETRIES, lambda row: row.asymmetry).items():
+            points = np.array([(row.load, 100 * error) for row in rows for error in row.errors])
+            ax.scatter(*points.T, s=14, alpha=0.7, label=label)
+        ax.set(xlabel="load", ylabel="error of the mean wait (%)", title=plots.literal(self.name))
+        if self.compared:
+            ax.legend()
+        return ax
+
+    def _notes(self) -> list[str]:
+        notes, compared = [], self.compared
+        if worst := self.worst:
+            queue = int(np.abs(worst.errors).argmax())
+            figures = f"{worst.approximation[queue]:.5g} for {worst.reference[queue]:.5g} ({worst.errors[queue]:+.2%})"
+            notes.append(f"worst: model {worst.name}, {worst.model._label(queue)}: {figures}")
+        if residuals := [abs(row.residual) for row in compared if not math.isnan(row.residual)]:
+            notes.append(f"pseudoconservation residual: at most {max(residuals):.1e} in {len(residuals)} models")
+        for method, count in Counter(row.reference_method for row in compared).items():
+            error = max(row.reference_error.max() for row in compared if row.reference_method == method)
+            notes.append(f"reference: {count} by {method}, to {error:.0e} or better; that much is not counted as error")
+        refusals = Counter(row.problem for row in self.rows if not row.applies)
+        notes += [f"refused {count}: {reason}" for reason, count in refusals.most_common(_PROBLEMS_SHOWN)]
+        notes += [f"FAILED on model {row.name}: {row.problem}" for row in self.failures[:_PROBLEMS_SHOWN]]
+        if (more := len(self.failures) - _PROBLEMS_SHOWN) > 0:
+            notes.append(f"FAILED on {more} more; see the rows")
+        return notes
+
+    def _table(self) -> TextTable:
+        groups = {"all": self.summary, **self.by_load, **self.by_asymmetry} if self.compared else {}
+        rows = [[label, *group.cells()] for label, group in groups.items()]
+        return TextTable([self.name, *SUMMARY_HEADER], rows, self._notes() + ["no model was compared"] * (not rows))
