@@ -1,6 +1,7 @@
 """Exact solutions of polling systems: one server visits N queues, with switch-over times between them."""
 
-from . import laws
+from . import approximations, laws, rings
+from .approximations import approximate
 from .ergodicity import Stability, stability
 from .errors import AccuracyWarning, McpollError, ModelError, UnstableError, UnsupportedError
 from .laws import check
@@ -37,6 +38,7 @@ from .model import (
 )
 from .solution import Solution
 from .solving import simulate, solve
+from .studies import grid, sweep, testbeds, validate
 
 __version__ = "0.1.0"
 
@@ -76,10 +78,17 @@ __all__ = [
     "Uniform",
     "UnstableError",
     "UnsupportedError",
+    "approximate",
+    "approximations",
     "check",
+    "grid",
     "laws",
     "load",
+    "rings",
     "simulate",
     "solve",
     "stability",
+    "sweep",
+    "testbeds",
+    "validate",
 ]

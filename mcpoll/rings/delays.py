@@ -1,0 +1,147 @@
+"""The delay of a message, and how it grows with the throughput."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..approximations import BUILT_IN, approximate, groenendijk_last_in_batch
+from ..arrays import Floats
+from ..errors import ModelError, UnsupportedError
+from ..laws import symmetric_wait
+from ..model import Discrete, Model
+from ..model.spec import show, suggestion
+from ..solution import plots
+from ..solving import METHODS, solve
+from ..tables import Tabular, TextTable
+from .ring import Ring
+
+DEFAULT_TOL = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Delays(Tabular):
+    """``by_station``: the mean seconds from a message's arrival to the end of its transmission.
+
+    ``throughput`` is the bits carried in a second, overhead included. ``error`` estimates the relative error,
+    and is NaN for an approximation.
+    """
+
+    ring: Ring
+    by_station: Floats
+    throughput: float
+    method: str
+    error: float
+
+    def _mean(self, chosen: Any) -> float:
+        rates = self.ring._each("rate")[chosen]
+        return (
+            float(np.average(self.by_station[chosen], weights=rates if rates.any() else None)) if len(rates) else np.nan
+        )
+
+    @property
+    def mean(self) -> float:
+        """Over all messages (8.10)."""
+        return self._mean(slice(None))
+
+    @property
+    def users(self) -> float:
+        return self._mean(~self.ring._each("bridge").astype(bool))
+
+    @property
+    def bridges(self) -> float:
+        return self._mean(self.ring._each("bridge"))
+
+    @property
+    def power(self) -> float:
+        """Throughput over mean delay."""
+        return self.throughput / self.mean
+
+    def _table(self) -> TextTable:
+        return Curve((self,))._table()
+
+
+def delays(ring: Ring, method: str = "auto", **solve_options: Any) -> Delays:
+    """By a method of `solve`, at tol=0.01 by default, or by a built-in approximation.
+
+    With "auto", a symmetric ring whose law has a closed form is solved by that alone, exactly.
+    """
+    if not isinstance(ring, Ring):
+        raise ModelError(f"must be a Ring, got {show(ring)}", ("ring",))
+    if method not in (*METHODS, *BUILT_IN):
+        raise ModelError(f"unknown method {show(method)}; {suggestion(method, [*METHODS, *BUILT_IN])}", ("method",))
+    model = ring.model()
+    waits, method, error = _last_waits(model, method, {"tol": DEFAULT_TOL} | solve_options)
+    return Delays(ring, waits + model._service_moments(1), model.load * ring.bandwidth, method, error)
+
+
+def _last_waits(model: Model, method: str, options: dict[str, Any]) -> tuple[Floats, str, float]:
+    """Those of each message's last packet. In a geometric batch it waits like any other (remark 7.2)."""
+    uneven = [isinstance(queue.batch, Discrete) and max(queue.batch.values) > 1 for queue in model.queues]
+    if method in BUILT_IN:
+        waits = groenendijk_last_in_batch(model) if method == "groenendijk" else approximate(model, method)
+        return waits, f"approximation {method}", np.nan
+    if method == "auto" and not any(uneven):
+        with suppress(UnsupportedError):
+            return np.full(len(uneven), symmetric_wait(model)), "the pseudoconservation law", 0.0
+    solution = solve(model, method, **options)
+    waits = solution.mean_wait.copy()
+    for queue in np.flatnonzero(uneven).tolist():
+        waits[queue] = solution.batch_sojourn(queue).mean() - model.queues[queue].service.mean
+    return waits, solution.method, float(solution.error.max())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Tabular):
+    """`Delays` at several loads."""
+
+    points: tuple[Delays, ...]
+
+    @property
+    def throughput(self) -> Floats:
+        return np.array([point.throughput for point in self.points])
+
+    @property
+    def delay(self) -> Floats:
+        return np.array([point.mean for point in self.points])
+
+    @property
+    def power(self) -> Floats:
+        """Throughput over delay, scaled so that its largest value here is 1."""
+        power = self.throughput / self.delay
+        return power / power.max()
+
+    def plot(self, ax: plots.Axes | None = None, **style: Any) -> plots.Axes:
+        """Draw the mean delay against the throughput. Returns the axes."""
+        ax = plots.axes_or_new(ax)
+        ax.plot(self.throughput / 1e6, 1e3 * self.delay, **style)
+        ax.set(xlabel="throughput (Mbit/s)", ylabel="mean delay (ms)", yscale="log")
+        ax.grid(True, alpha=0.3)
+        return ax
+
+    def _table(self) -> TextTable:
+        kinds = ["mean", "users", "bridges"] if 0 < self.points[0].ring._each("bridge").mean() < 1 else ["mean"]
+        rows = [
+            [
+                f"{p.throughput / 1e6:.4g}",
+                *(f"{1e3 * getattr(p, kind):#.4g}" for kind in kinds),
+                f"{power:.3f}",
+                p.method,
+                "" if np.isnan(p.error) else f"{p.error:.0e}",
+            ]
+            for p, power in zip(self.points, self.power, strict=True)
+        ]
+        header = ["Mbit/s", *(f"{kind} (ms)" for kind in kinds), "power", "method", "error"]
+        return TextTable(header, rows, left=(len(header) - 2,))
+
+
+def curve(ring: Ring, loads: ArrayLike, method: str = "auto", **solve_options: Any) -> Curve:
+    """`delays` with all rates scaled to each of ``loads``, the share of the bandwidth that is in use."""
+    shares, load = np.atleast_1d(np.asarray(loads, dtype=float)), ring.model().load
+    if not (shares.size and shares.ndim == 1 and (shares > 0).all() and load):
+        raise ModelError(f"must be numbers above 0, for a ring with traffic; got {show(loads)}", ("loads",))
+    return Curve(tuple(delays(ring.scaled(share / load), method, **solve_options) for share in shares))
