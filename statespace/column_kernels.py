@@ -8,51 +8,51 @@ costs as much as the arithmetic on it.
 import numpy as np
 from numba import uint64
 
-from .kernels import Array, kernel
+from .kernels import Array, first_run, kernel
 
 
 @kernel
 def resolve(matrix: Array, start: int, rate: float, ends: Array, gain: float, mass: Array, out: Array) -> None:
     """out <- gain mass (ends + rate (I - A))^-1, with a complex entry of ``ends`` for each column."""
-    starts, sources, probs, moves = matrix
+    rows, starts, offsets, probs, moves = matrix
     first, width = uint64(start), uint64(mass.shape[1])
     inverse, inverted_for, total = ends.copy(), -1.0, np.empty(width)
-    for row in range(first, uint64(len(moves))):
-        for c in range(width):
-            total[c] = gain * mass[row - first, c]
-        for entry in range(starts[row], starts[row + uint64(1)]):
-            source = uint64(sources[entry])
-            if source >= first:
-                flow = rate * probs[entry]
-                for c in range(width):
-                    total[c] += flow * out[source - first, c]
-        if moves[row] != inverted_for:
-            inverted_for = moves[row]
+    for run in range(first_run(rows, start), uint64(len(moves))):
+        if moves[run] != inverted_for:
+            inverted_for = moves[run]
             for c in range(len(ends)):
                 inverse[c] = 1 / (ends[c] + rate * inverted_for)
-        for c in range(uint64(len(ends))):
-            re, im = uint64(2) * c, uint64(2) * c + uint64(1)
-            x, y, factor = total[re], total[im], inverse[c]
-            out[row - first, re] = x * factor.real - y * factor.imag
-            out[row - first, im] = x * factor.imag + y * factor.real
+        for row in range(max(uint64(rows[run]), first) - first, uint64(rows[run + uint64(1)]) - first):
+            for c in range(width):
+                total[c] = gain * mass[row, c]
+            for entry in range(starts[run], starts[run + uint64(1)]):
+                if offsets[entry] <= row:
+                    source, flow = row - offsets[entry], rate * probs[entry]
+                    for c in range(width):
+                        total[c] += flow * out[source, c]
+            for c in range(uint64(len(ends))):
+                re, im = uint64(2) * c, uint64(2) * c + uint64(1)
+                x, y, factor = total[re], total[im], inverse[c]
+                out[row, re] = x * factor.real - y * factor.imag
+                out[row, im] = x * factor.imag + y * factor.real
 
 
 @kernel
 def horner_step(matrix: Array, start: int, weight: float, term: Array, total: Array) -> None:
     """total <- total A + weight term, in place: backwards, since a row needs only earlier ones."""
-    starts, sources, probs, moves = matrix
-    first, width = uint64(start), uint64(total.shape[1])
+    rows, starts, offsets, probs, moves = matrix
+    width, run = uint64(total.shape[1]), len(moves) - 1
     for back in range(len(total)):
-        index = uint64(len(total) - 1 - back)
-        stay = 1.0 - moves[index + first]
+        row = uint64(len(total) - 1 - back)
+        run -= rows[run] > row + uint64(start)
+        stay = 1.0 - moves[run]
         for c in range(width):
-            total[index, c] = stay * total[index, c] + weight * term[index, c]
-        for entry in range(starts[index + first], starts[index + first + uint64(1)]):
-            source = uint64(sources[entry])
-            if source >= first:
-                prob = probs[entry]
+            total[row, c] = stay * total[row, c] + weight * term[row, c]
+        for entry in range(starts[run], starts[run + 1]):
+            if offsets[entry] <= row:
+                source, prob = row - offsets[entry], probs[entry]
                 for c in range(width):
-                    total[index, c] += prob * total[source - first, c]
+                    total[row, c] += prob * total[source, c]
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,15 +18,35 @@ Mass = NDArray[Any]
 """A real vector with an entry for each state, or a complex array with a row for each."""
 
 
-@dataclass(frozen=True, eq=False)
-class Triangular:
-    """A stochastic matrix A that only leads to later states, stored by the state arrived at.
+class Runs(NamedTuple):
+    """A sparse matrix without its diagonal, by the state arrived at. On a lattice, whole lines of rows look alike.
 
-    ``matrix`` is (starts, sources, probs, moves): compressed rows without the diagonal, and the
-    probability of leaving each row. With ``start`` it acts on the rows from there on.
+    Each row of run r, from ``rows[r]`` up to ``rows[r + 1]``, is left with probability ``moves[r]``. It has
+    the entries from ``starts[r]`` on, farthest first: it is reached from ``offsets`` rows earlier with ``probs``.
     """
 
-    matrix: tuple[Ints, Ints, Floats, Floats]
+    rows: Ints
+    starts: Ints
+    offsets: Ints
+    probs: Floats
+    moves: Floats
+
+    @classmethod
+    def of(cls, entered: sparse.csr_matrix, moves: Floats) -> Runs:
+        is_head = np.empty(len(moves), bool)
+        kernels.run_heads(entered.indptr, entered.indices, entered.data, moves, is_head)
+        heads = np.flatnonzero(is_head).astype(np.int32)
+        kept = entered[heads]
+        offsets = np.repeat(heads, np.diff(kept.indptr)) - kept.indices
+        rows, starts = np.append(heads, len(moves)).astype(np.uint32), kept.indptr.astype(np.uint32)
+        return cls(rows, starts, offsets.astype(np.uint32), kept.data, moves[heads])
+
+
+@dataclass(frozen=True, eq=False)
+class Triangular:
+    """A stochastic matrix A that only leads to later states. With ``start`` it acts on the rows from there on."""
+
+    matrix: Runs
     bandwidth: int
     start: int = 0
 
@@ -37,35 +57,38 @@ class Triangular:
         sources: list[Ints] = []
         targets: list[Ints] = []
         probs = []
-        moves, bandwidth = np.zeros(size), 0
+        moves = np.zeros(size)
         for prob, target in jumps:
             moved = target > rows
             sources.append(rows[moved])
             targets.append(target[moved])
             probs.append(np.full(len(sources[-1]), prob))
-            bandwidth = max(bandwidth, int((targets[-1] - sources[-1]).max(initial=0)))
             np.add(moves, prob, out=moves, where=moved)
         entries = np.concatenate(probs), (np.concatenate(targets), np.concatenate(sources))
         del sources, targets, probs
-        matrix = sparse.csr_matrix(entries, shape=(size, size))
-        return cls((matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data, moves), bandwidth)
+        entered = sparse.csr_matrix(entries, shape=(size, size))
+        del entries
+        runs = Runs.of(entered, moves)
+        return cls(runs, int(runs.offsets.max(initial=0)))
 
     def from_row(self, start: int) -> Triangular:
         return Triangular(self.matrix, self.bandwidth, start)
 
     def tocsr(self) -> sparse.csr_matrix:
         """A itself, with a row for each state left."""
-        starts, sources, probs, moves = self.matrix
-        entered = sparse.csr_matrix((probs, sources.astype(np.int32), starts.astype(np.int64)), (len(moves),) * 2)
-        return sparse.csr_matrix(entered.T + sparse.diags(1 - moves))
+        rows, starts, offsets, probs, moves = (part.astype(np.result_type(part, np.int64)) for part in self.matrix)
+        size, run = rows[-1], np.repeat(np.arange(len(moves)), np.diff(rows))
+        shifts = sparse.csr_matrix((probs, offsets, starts), (len(moves), size))[run].tocoo()
+        moved = sparse.csr_matrix((shifts.data, (shifts.row - shifts.col, shifts.row)), (size, size))
+        return sparse.csr_matrix(moved + sparse.diags(1 - moves[run]))
 
     def resolve(self, mass: Mass, rate: float, end: Any, gain: float) -> Mass:
         """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
         out = np.empty_like(mass)
         if mass.ndim == 1:
-            kernels.resolve(self.matrix, self.start, rate, end, gain, mass, out)
+            kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, mass, out)
         else:
-            column_kernels.resolve(self.matrix, self.start, rate, end, gain, mass.view(float), out.view(float))
+            column_kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, mass.view(float), out.view(float))
         return out
 
     def horner(self, terms: Iterable[tuple[float, Mass]]) -> Mass:
@@ -73,7 +96,7 @@ class Triangular:
         terms = iter(terms)
         total = np.multiply(*next(terms))
         for weight, mass in terms:
-            column_kernels.horner_step(self.matrix, self.start, weight, mass.view(float), total.view(float))
+            column_kernels.horner_step(tuple(self.matrix), self.start, weight, mass.view(float), total.view(float))
         return total
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
@@ -83,7 +106,7 @@ class Triangular:
         padded = np.zeros(len(weights) - 1 + (1 - len(weights)) % kernels.POWERS)
         padded[: len(weights) - 1] = weights[1:]
         for block in padded.reshape(-1, kernels.POWERS):
-            kernels.add_powers(self.matrix, self.start, block, mass, last, out, ring)
+            kernels.add_powers(tuple(self.matrix), self.start, block, mass, last, out, ring)
             mass = last
         return out
 

@@ -19,7 +19,7 @@ from .spreadsheet import write_csv
 
 _LOADS = {"load below 0.4": 0.4 - 1e-9, "load 0.4 to 0.7": 0.7 - 1e-9, "load from 0.7": math.inf}
 _ASYMMETRIES = {
-    "symmetric": 1 + 1e-9,
+    "asymmetry 1": 1 + 1e-9,
     "asymmetry to 3": 3 + 1e-9,
     "asymmetry 3 to 10": 10 + 1e-9,
     "asymmetry above 10": math.inf,

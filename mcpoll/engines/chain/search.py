@@ -24,7 +24,7 @@ from .stationary import Stationary, importance, iterates
 _FIRST_STATES = 600
 _RARE = 1e-3
 _SAFETY = 2.5
-_MOST_GROWTH = 12
+_MOST_GROWTH = 20
 _PILE_UP_LENGTH = 200
 _LEAST_BACKLOG, _MOST_BACKLOG = 300, 2_000
 _LEVERAGE = 10  # about the error for each unit of mass that is cut off
