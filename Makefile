@@ -15,7 +15,7 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.with-nothing
+bench: $(VENV)/.with-bench
 	$(BIN)/python -m bench $(ARGS)
 
 $(BIN)/python:
@@ -25,4 +25,5 @@ $(BIN)/python:
 # A stamp for each extra that is installed in the venv.
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.$(if $(filter nothing,$*),,[$*])'
+	$(BIN)/python -m compileall -q mcpoll solvers statespace
 	touch $@

@@ -10,9 +10,18 @@ import numpy as np
 from numba import njit, uint64
 
 Array = Any
-_compiled: Any = partial(njit, cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
-kernel = _compiled()
-lean_kernel = _compiled(_nrt=False)
+
+
+def _compiled(function: Any, **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    try:
+        return njit(function, cache=True, **options)
+    except RuntimeError:  # no folder can be written, so every process compiles for itself
+        return njit(function, **options)
+
+
+kernel = _compiled
+lean_kernel = partial(_compiled, _nrt=False)
 """For a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
 inlined = njit(inline="always")
 
@@ -75,7 +84,7 @@ def first_run(rows: Array, start: int) -> Any:
 
 @inlined
 def _operand(
-    known: Array, offsets: Array, probs: Array, entry: int, stop: int, k: int, low: int, high: int
+    known: Array, offsets: Array, probs: Array, entry: Any, stop: Any, k: int, low: Any, high: Any
 ) -> tuple[Array, float]:
     """The sources of entry ``entry`` + k of a run, and its probability; beyond ``stop``, a probability of 0."""
     there = entry + uint64(k) < stop

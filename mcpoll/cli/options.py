@@ -16,6 +16,7 @@ from .. import solving
 from ..errors import AccuracyWarning, ModelError
 from ..extras import require
 from ..model import load
+from ..progress import compile_notice
 from ..solution import Solution
 from ..tables import printable
 
@@ -48,7 +49,7 @@ def require_writable(file: Path | None, beside: Sequence[Path | None] = ()) -> N
 @contextmanager
 def judged() -> Iterator[None]:
     """End with the status `FELL_SHORT` if any result inside is less accurate than was asked for."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, compile_notice():
         warnings.simplefilter("always", AccuracyWarning)
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):

@@ -20,6 +20,7 @@ _LONG_SHOT_SHARE = 0.4
 _SIMULATION_SECONDS = 120.0  # where there is no time limit
 _PILOT_SHARE = 0.05
 _FEW_QUEUES = 5
+_NOT_WORTH_BEATING = 0.4  # seconds; loading another engine could take as long
 
 
 def engine(method: str) -> ModuleType:
@@ -74,7 +75,7 @@ def _predictions(model: Model, budget: Budget, notes: dict[str, str]) -> dict[st
             notes[method] = str(reason)
             continue
         notes[method] = f"predicted {seconds:.2g} s" if math.isfinite(seconds) else "predicted not to reach tol"
-        if seconds < 0.05:  # weighing the others would take longer
+        if seconds < _NOT_WORTH_BEATING:
             break
     return costs
 

@@ -26,7 +26,9 @@ def rough_lengths(model: Model) -> Floats:
     cycles = own + switching  # a cycle with a full visit to the queue
     for _ in range(200):
         served = np.minimum(np.outer(cycles, rates), np.outer(1 / shares, most * shares))
-        cycles = own + switching + served @ means - np.diag(served) * means
+        shorter, cycles = cycles, own + switching + served @ means - np.diag(served) * means
+        if (cycles <= shorter * (1 + 1e-3 * spare)).all():
+            break
     kinds = np.array(
         [(1 + load) / rule.gate if rule.gate else 1 - load for rule, load in zip(model._rules, loads, strict=True)]
     )

@@ -73,4 +73,4 @@ def predicted_seconds(model: Model, budget: Budget) -> float:
     reaches = rough_reaches(model, budget.tol / (1 + rough_lengths(model)[queue]))
     shape = truncation(model, queue, np.minimum(reaches / 1.4, 1e5), 2 * FIRST_DEPTH)
     seconds, memory = cost(model, queue, shape)
-    return 2 * seconds if memory <= budget.memory else math.inf
+    return 4 * seconds if memory <= budget.memory else math.inf

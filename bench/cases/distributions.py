@@ -10,10 +10,10 @@ import numpy as np
 import mcpoll as mp
 from tests.reference import rows
 
-from .harness import Row, case, timed
+from ..harness import Row, case, measured, versus
 
 
-@case
+@case()
 def quantiles(quick: bool) -> Iterator[Row]:
     """The solve and one 99th percentile, beside the solve and a curve of 200 points up to it."""
     problems = {"two queues, load 0.7": (0.7, ["exhaustive", "1-limited"])}
@@ -23,10 +23,12 @@ def quantiles(quick: bool) -> Iterator[Row]:
     for name, (load, disciplines) in problems.items():
         queues = [mp.Queue(load / len(disciplines), mp.Exponential(1), discipline) for discipline in disciplines]
         model = mp.Model(queues, mp.Cyclic(0.1))
-        (quantile, error), seconds = timed(partial(_ask, model, "ppf", 0.99))
-        yield Row(name, "one quantile", seconds, error)
-        (_, error), seconds = timed(partial(_ask, model, "sf", np.linspace(0, quantile, 200)))
-        yield Row(name, "200 points", seconds, error)
+        one, (quantile, one.error) = measured(name, "one quantile", partial(_ask, model, "ppf", 0.99))
+        curve, (_, curve.error) = measured(
+            name, "200 points", partial(_ask, model, "sf", np.linspace(0, quantile, 200))
+        )
+        one.against = curve.against = "own estimate, absolute"
+        yield from (one, versus(one, curve))
 
 
 def _ask(model: mp.Model, question: str, points: object) -> tuple[float, float]:
@@ -36,13 +38,14 @@ def _ask(model: mp.Model, question: str, points: object) -> tuple[float, float]:
     )
 
 
-@case
+@case(long=True)
 def reference_tails(quick: bool) -> Iterator[Row]:
     """Every simulated P(wait > t) of the reference models, at default settings."""
     for key, row in rows("models").items():
         if "simulated" in row and (key == "vacation-exhaustive" or not quick):
-            gap, seconds = timed(partial(_largest_gap, row), repeats=1)
-            yield Row(key, "all tails", seconds, None, {"standard errors off": round(gap, 1)})
+            result, result.error = measured(key, "all tails", partial(_largest_gap, row), repeats=1)
+            result.against, result.allowed = "standard errors of a simulation", 5
+            yield result
 
 
 def _largest_gap(row: dict) -> float:

@@ -9,10 +9,10 @@ import numpy as np
 
 import mcpoll as mp
 
-from .harness import Row, case, timed
+from ..harness import Row, case, measured
 
 
-@case
+@case()
 def law(quick: bool) -> Iterator[Row]:
     """The law on a fresh model, beside the time to build that model."""
     rng, shrink = np.random.default_rng(0), 100 if quick else 1
@@ -25,6 +25,9 @@ def law(quick: bool) -> Iterator[Row]:
     for name, (size, routing) in routings.items():
         rates = rng.dirichlet(np.full(size, 5)) * 0.8
         queues = [mp.Queue(rate, mp.Exponential(1), ("gated", "exhaustive")[i % 2]) for i, rate in enumerate(rates)]
-        model, seconds = timed(partial(mp.Model, queues, routing), repeats=1)
-        yield Row(name, "building the model", seconds)
-        yield Row(name, "law", timed(partial(mp.laws.pseudoconservation, model), repeats=1)[1])
+        yield measured(name, "building the model", partial(_built, queues, routing), repeats=1)[0]
+        yield measured(name, "law", partial(mp.laws.pseudoconservation, mp.Model(queues, routing)), repeats=1)[0]
+
+
+def _built(queues: list[mp.Queue], routing: object) -> None:
+    mp.Model(queues, routing)

@@ -1,0 +1,17 @@
+"""Importing this registers every case."""
+
+import mcpoll as mp
+
+from ..models import uneven
+from . import chain, distributions, engines, laws, peers, scaling, startup, tables  # noqa: F401
+
+
+def compile_everything() -> None:
+    """So that no case but `startup` times the compiler."""
+    model = uneven(2, ("gated", "exhaustive"), 0.3, mp.Cyclic(0.1))
+    for method in ("chain", "branching"):
+        mp.solve(model, method).wait(0).sf(1)
+    for method in ("matrix_analytic", "power_series", "simulation"):
+        mp.solve(model, method, tol=0.05)
+    mp.solve(uneven(3, ("1-limited",), 0.7), "chain", tol=1e-2)
+    mp.solve(uneven(2, ("gated",), 0.3, mp.Random([0.5, 0.5], 0.1)), "branching")
