@@ -1,11 +1,13 @@
-"""Summing a power series beyond its radius of convergence, for 0 <= y < 1.
+"""Summing power series beyond their radius of convergence, for 0 <= y < 1.
 
-The map theta = (1 + G) y / (1 + G y) of Blanc moves singularities near the negative axis away, and
-Wynn's epsilon algorithm then accounts for poles. No one G is best for all series, so several vote.
+The map theta = (1 + G) y / (1 + G y) of Blanc moves singularities near the negative axis away. Poles are then
+accounted for in each series alone, by Wynn's epsilon algorithm, and in all series together, by a common
+denominator. No one choice is best for all series, so several vote.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ Floats = NDArray[np.floating[Any]]
 
 FEWEST_TERMS = 4
 _STRETCHES = np.array([0, 0.47, 1.03, 2.09, 4.13])  # round ones make zero terms, on which Wynn's algorithm stalls
-_SAFETY = 4
+_SAFETY = 6
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:
@@ -28,30 +30,29 @@ def quotient(numerator: Floats, denominator: Floats) -> Floats:
     return ratio
 
 
-def summed(series: Floats, y: float, pole: int = 0) -> tuple[Floats, Floats]:
+def summed(series: Floats, y: float, pole: int = 0, related: bool = False) -> tuple[Floats, Floats]:
     """The value at ``y`` of each column, and an estimate from above of its error.
 
-    A column may have a ``pole`` of that order at 1. The value is the median of the votes, weighted by how
-    steady each is. The error is what the steadier votes have moved over the last quarter of the orders.
+    A column may have a ``pole`` of that order at 1. ``related`` columns are positive and share their singularities.
     """
+    recent = range(len(series) - 1 - max(FEWEST_TERMS - 1, (len(series) - 1) // 4), len(series))
     with np.errstate(all="ignore"):
-        factored = {
-            m: np.diff(series, m, axis=0, prepend=np.zeros((m, series.shape[1]))) / (1 - y) ** m for m in {0, pole}
-        }
-        limits = _epsilon(np.concatenate([_partial_sums(terms, y) for terms in factored.values()], axis=1))
-        recent = np.nan_to_num(
-            limits[-1 - max(FEWEST_TERMS - 1, (len(series) - 1) // 4) :], nan=1e300, posinf=1e300, neginf=1e300
-        )
-        votes = recent[-1]
-        unrest = np.abs(recent[-3:] - votes).max(axis=0) + 1e-17 * np.abs(votes) + 1e-300
-        order = np.argsort(votes, axis=0)
-        weights = np.cumsum(np.take_along_axis((unrest.min(axis=0) / unrest) ** 2, order, 0), axis=0)
-        value = np.take_along_axis(votes, order, 0)[
-            (weights >= weights[-1] / 2).argmax(axis=0), np.arange(votes.shape[1])
-        ]
-        gaps = np.abs(recent - value)
-        error = np.maximum(np.quantile(gaps.max(axis=0), 0.3, axis=0), np.median(gaps[-1], axis=0))
-        return value, _SAFETY * error + 1e-14 * np.abs(value)
+        sums = [_partial_sums(_without_pole(series, y, order), y) for order in sorted({0, pole})]
+        value, error = _voted(_epsilon(np.concatenate(sums, axis=1))[recent.start :])
+        if (
+            related
+            and series.shape[1] > 1
+            and recent.start >= FEWEST_TERMS
+            and np.isfinite(scaled := sums[-1] / value).all()
+        ):
+            joint, doubt = _voted(np.array([_common_denominator(scaled[: n + 1]) for n in recent]) * value)
+            if np.abs(doubt / joint).max() < np.abs(error / value).max():
+                return joint, doubt
+        return value, error
+
+
+def _without_pole(series: Floats, y: float, order: int) -> Floats:
+    return np.diff(series, order, axis=0, prepend=np.zeros((order, series.shape[1]))) / (1 - y) ** order
 
 
 def _partial_sums(series: Floats, y: float) -> Floats:
@@ -71,3 +72,33 @@ def _epsilon(sums: Floats) -> Floats:
         if depth % 2 == 0:
             limits[depth:] = np.where(np.isfinite(column), column, limits[depth:])
     return limits
+
+
+def _common_denominator(sums: Floats) -> Floats:
+    """Limits by the one linear recurrence that best fits the last terms of all columns, for several lengths of it."""
+    terms, limits = np.diff(sums, axis=0, prepend=0), []
+    fewest = max(2, math.ceil(len(sums) / (sums.shape[2] + 1)))
+    for fitted, share in ((fewest, 0.7), (fewest + 1, 1)):
+        length = max(int(share * (len(sums) - fitted)), 1)
+        windows = np.concatenate([terms[k - length : k + 1] for k in range(len(sums) - fitted, len(sums))], axis=2)
+        for stretch, (*earlier, last) in enumerate(windows.swapaxes(0, 1)):
+            scale = np.abs(earlier).max(axis=1) + 1e-300
+            weights = np.append(np.linalg.lstsq(np.transpose(earlier) / scale, -last, rcond=1e-14)[0] / scale, 1)
+            limits.append(weights @ sums[-1 - length :, stretch] / weights.sum())
+    return np.array(limits)
+
+
+def _voted(limits: Floats) -> tuple[Floats, Floats]:
+    """From entries [order, voter, column]: the median of the last votes, weighted by how steady each voter is.
+
+    The error is what the steadier voters have moved over these orders.
+    """
+    limits = np.nan_to_num(limits, nan=1e300, posinf=1e300, neginf=1e300)
+    votes = limits[-1]
+    unrest = np.abs(limits[-3:] - votes).max(axis=0) + 1e-17 * np.abs(votes) + 1e-300
+    order = np.argsort(votes, axis=0)
+    weights = np.cumsum(np.take_along_axis((unrest.min(axis=0) / unrest) ** 2, order, 0), axis=0)
+    value = np.take_along_axis(votes, order, 0)[(weights >= weights[-1] / 2).argmax(axis=0), np.arange(votes.shape[1])]
+    gaps = np.abs(limits - value)
+    error = np.maximum(np.quantile(gaps.max(axis=0), 0.3, axis=0), np.median(gaps[-1], axis=0))
+    return value, _SAFETY * error + 1e-14 * np.abs(value)

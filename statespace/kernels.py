@@ -21,7 +21,7 @@ def _compiled(function: Any, **options: Any) -> Any:
 
 
 kernel = _compiled
-lean_kernel = partial(_compiled, _nrt=False)
+lean_kernel = partial(_compiled, _nrt=False, forceinline=True)
 """For a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
 inlined = njit(inline="always")
 

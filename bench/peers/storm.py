@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -31,11 +32,11 @@ def mean_waiting(model: mp.Model, queues: range) -> list[float]:
     """The mean number who wait at each of ``queues``, as long-run average rewards, by Storm's default solver."""
     import stormpy
 
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it logs there, and this process is its own
+
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "polling.sm").write_text(prism(model))
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
-    questions = stormpy.parse_properties_for_prism_program(
-        ";".join(f'R{{"waiting{i}"}}=? [LRA]' for i in queues), program
-    )
+    questions = stormpy.parse_properties(";".join(f'R{{"waiting{i}"}}=? [LRA]' for i in queues), program)
     chain = stormpy.build_model(program, questions)
-    return [stormpy.model_checking(chain, q, only_initial_states=True).at(chain.initial_states[0]) for q in questions]
+    return [stormpy.model_checking(chain, q, only_initial_states=True).get_max() for q in questions]

@@ -105,7 +105,7 @@ class Products:
         u: ArrayLike,
         discount: ArrayLike = 0,
         span: ArrayLike = 0,
-        goal: float = 1e-15,
+        goal: float = 1e-14,
     ) -> Numbers:
         """1 - E[(1 - u)^X exp(-discount T)], X the length of ``queue`` after ``step`` and T the last ``span`` steps.
 

@@ -35,7 +35,7 @@ class WaitCurve:
 
     def _at(self, share: float) -> tuple[Floats, Floats]:
         """One queue's series can look settled by chance, so each gets the largest relative error."""
-        waits, errors = summed(self._series, share, pole=1)
+        waits, errors = summed(self._series, share, pole=1, related=True)
         error = float((errors / np.maximum(np.abs(waits), 1e-300)).max())
         return np.abs(waits), np.full(len(waits), error if error < 0.5 and waits.min() >= 0 else np.inf)
 

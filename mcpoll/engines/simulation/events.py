@@ -50,7 +50,7 @@ def advance(
     events: int,
 ) -> None:
     """Go on until so many ``departures``, for at most so many ``events``, or until an array needs attention."""
-    server, (arrived, behind), (records, counts, keep) = servers[0], places, notes
+    server, (arrived, behind), (records, counts, skips, keep) = servers[0], places, notes
     layout, data, rate = laws.layout, laws.data, system.source_rates[-1]
     for _ in range(events):
         arrival = np.ceil(server.arrival) if system.slotted else server.arrival
@@ -111,7 +111,7 @@ def advance(
             totals[queue, SERVED] += 1
             totals[queue, WAITED] += server.wait
             totals[queue, BUSY] += server.service
-            if rng.random() < keep[DEPARTURES]:
+            if _is_due(skips, keep, DEPARTURES, rng):
                 full = _note(
                     records[DEPARTURES],
                     counts,
@@ -127,7 +127,7 @@ def advance(
             totals[queue, EMPTY_POLLS] += line.length == 0
             totals[queue, CYCLES] += cycle
             totals[queue, CYCLE_SQUARES] += cycle * cycle
-            if rng.random() < keep[POLLS_SEEN]:
+            if _is_due(skips, keep, POLLS_SEEN, rng):
                 full = _note(
                     records[POLLS_SEEN],
                     counts,
@@ -144,7 +144,7 @@ def advance(
 
         if visiting and not serves:
             line.left = now
-            if rng.random() < keep[VISITS]:
+            if _is_due(skips, keep, VISITS, rng):
                 full |= _note(
                     records[VISITS],
                     counts,
@@ -165,6 +165,16 @@ def advance(
             full |= emptied
         if full or server.departures >= departures:
             return
+
+
+@inlined
+def _is_due(skips: Array, keep: Array, kind: int, rng: Any) -> bool:
+    """Whether to record this event, which has the chance ``keep``. The gaps are drawn, as that is quicker."""
+    skips[kind] -= 1
+    if skips[kind] >= 0:
+        return False
+    skips[kind] = rng.standard_exponential() / -math.log1p(-keep[kind]) if keep[kind] < 1 else 0
+    return True
 
 
 @inlined

@@ -33,7 +33,7 @@ class Stream:
         self.marks = [self.totals.copy()]
         widths = [1 + len(names) for names in events.COLUMNS.values()] + [1 + queues]
         self._buffers = tuple(np.zeros((_BUFFER // width + 1, width)) for width in widths)
-        self._counts, self._keep = np.zeros(len(widths), np.int64), np.ones(len(widths))
+        (self._counts, self._skips), self._keep = np.zeros((2, len(widths)), np.int64), np.ones(len(widths))
         self._kept: list[list[Floats]] = [[] for _ in widths]
         self._room = [numbers // streams for numbers in _SAMPLE_NUMBERS]
 
@@ -50,7 +50,13 @@ class Stream:
             if self.departures < goal:
                 self._make_room()
                 refill(self.variates, self.laws, self.rng)
-                state = self.server, self.lines, self.places, self.totals, (self._buffers, self._counts, self._keep)
+                state = (
+                    self.server,
+                    self.lines,
+                    self.places,
+                    self.totals,
+                    (self._buffers, self._counts, self._skips, self._keep),
+                )
                 events.advance(self.system, self.variates, *state, self.rng, goal, _EVENTS_IN_A_TURN // 8)
                 self._drain()
             if self.departures >= goal:
