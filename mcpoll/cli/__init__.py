@@ -13,7 +13,7 @@ import typer
 from .. import __version__
 from ..errors import McpollError
 from ..tables import printable
-from . import check, solve, sweep, tail, validate
+from . import check, schema, solve, sweep, tail, validate
 from .options import BAD_INPUT
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,6 +22,7 @@ app.command()(tail.tail)
 app.command()(check.check)
 app.command()(sweep.sweep)
 app.command()(validate.validate)
+app.command()(schema.schema)
 
 
 def _show_version(wanted: bool) -> None:

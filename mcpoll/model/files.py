@@ -32,6 +32,8 @@ def load(path: str | os.PathLike[str]) -> Model:
         text, encoding = _decode(_read(Path(path)))
         data = _parse(text)
         _limit_nesting(data)
+        if isinstance(data, dict):
+            data.pop("$schema", None)
         model = Model.from_dict(data)
     except ModelError as error:
         raise ModelError(error.cause, error.place, os.fspath(path)) from None
