@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint wheel bench
 
 demo: $(VENV)/.with-nothing
 	$(BIN)/mcpoll solve examples/alternating.toml
@@ -14,6 +14,9 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheel: $(VENV)/.with-lint
+	.ci/try-install $(BIN)/python $(or $(FROM),wheel)
 
 bench: $(VENV)/.with-bench
 	$(BIN)/python -m bench $(ARGS)
