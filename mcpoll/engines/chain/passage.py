@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,10 +11,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...arrays import Floats, Numbers
 from ...model import Deterministic
+from ...solvers.threads import cores, one_blas_thread
 from ...statespace.operators import Link
 from ..budget import Budget
 from .discounted import Discounted, columns, discounted
@@ -59,11 +58,11 @@ class FirstPassage(ABC):
         """Neighbouring rates share a pass, since their mass dies out about as fast. Passes run side by side."""
         rows = max(len(visit.space) for visit in self.network.visits)
         room = int(self.budget.memory // (16 * _VECTORS_IN_USE * rows))
-        workers = max(1, min(os.cpu_count() or 1, room // _WIDTH, 8))
+        workers = max(1, min(cores(), room // _WIDTH, 8))
         width = max(1, min(_WIDTH, room, -(-len(s) // workers)))
         abandoned = threading.Event()
         # BLAS threads would spin on the cores that the passes need.
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers) as pool:
+        with one_blas_thread, ThreadPoolExecutor(workers) as pool:
             try:
                 parts = pool.map(lambda k: self._lst(s[k : k + width], noise, abandoned), range(0, len(s), width))
                 return np.concatenate([s[:0], *parts])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...arrays import Floats, Ints
 from ...errors import UnstableError, UnsupportedError
 from ...model import Model
 from ...model.traffic import Traffic
+from ...solvers.threads import one_blas_thread
 from ...statespace.growth import first_simplex, grown, largest_between
 from ...statespace.simplex import Simplex
 from ..budget import Budget, OutOfTime
@@ -24,7 +26,9 @@ from .stationary import Stationary, importance, iterates
 _FIRST_STATES = 600
 _RARE = 1e-3
 _SAFETY = 2.5
-_MOST_GROWTH = 20
+_MOST_GROWTH, _MOST_ROUGH_GROWTH = 20, 6
+_ROUGH = 0.03  # an error at which the tails are still a poor start for a far larger truncation
+_STATES_WORTH_THREADS = 500_000  # below this BLAS gains nothing from them, and crawls if a core is busy
 _PILE_UP_LENGTH = 200
 _LEAST_BACKLOG, _MOST_BACKLOG = 300, 2_000
 _LEVERAGE = 10  # about the error for each unit of mass that is cut off
@@ -63,7 +67,8 @@ class Search:
         while shape is not None:
             previous, started, sweeps = self.best, self.budget.elapsed, self.sweeps
             try:
-                self._solve(shape, previous)
+                with one_blas_thread if shape.size < _STATES_WORTH_THREADS else nullcontext():
+                    self._solve(shape, previous)
             except OutOfTime:
                 self.stopped_by = "time_limit"
             assert self.best is not None
@@ -149,11 +154,10 @@ class Search:
             self.stopped_by = "the solver's accuracy"
             return None
         wanted = wanted_shape(shape, measures, attempt.cut_error, tol)
-        most_states = _MOST_GROWTH * shape.size
-        if wanted.size > most_states:  # take even steps towards it
-            most_states = shape.size * (wanted.size / shape.size) ** (
-                1 / math.ceil(math.log(wanted.size / shape.size, _MOST_GROWTH))
-            )
+        most_growth = _MOST_ROUGH_GROWTH if attempt.cut_error > _ROUGH else _MOST_GROWTH
+        growth = min(wanted.size / shape.size, 1e100)
+        steps = math.ceil(math.log(growth, most_growth))  # of even size
+        most_states = shape.size * growth ** (1 / steps) if steps > 1 else math.inf
         last = self.history[-1]
         # The first truncation's time is mostly overhead, and perhaps compilation.
         pace = last["seconds"] / max(shape.size, 20_000) if len(self.history) > 1 else 0
