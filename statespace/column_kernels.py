@@ -1,14 +1,14 @@
 """The loops of `kernels` for many complex masses at once, one in each column.
 
 A complex array comes as its real view, with real and imaginary parts side by side, so that the
-real matrix entries multiply whole rows. The loops index directly, since taking a row as a view
-costs as much as the arithmetic on it.
+real matrix entries multiply whole rows. Taking a single row as a view costs as much as the
+arithmetic on it, so those loops index directly.
 """
 
 import numpy as np
 from numba import uint64
 
-from .kernels import Array, first_run, kernel
+from .kernels import Array, first_run, kernel, lean_kernel
 
 
 @kernel
@@ -37,22 +37,24 @@ def resolve(matrix: Array, start: int, rate: float, ends: Array, gain: float, ma
                 out[row, im] = x * factor.imag + y * factor.real
 
 
-@kernel
-def horner_step(matrix: Array, start: int, weight: float, term: Array, total: Array) -> None:
-    """total <- total A + weight term, in place: backwards, since a row needs only earlier ones."""
+@lean_kernel
+def horner_step(matrix: Array, start: int, weight: float, term: Array, total: Array, out: Array) -> None:
+    """out <- total A + weight term. The rows of a run lie side by side, so they are taken as one flat slice."""
     rows, starts, offsets, probs, moves = matrix
-    width, run = uint64(total.shape[1]), len(moves) - 1
-    for back in range(len(total)):
-        row = uint64(len(total) - 1 - back)
-        run -= rows[run] > row + uint64(start)
-        stay = 1.0 - moves[run]
-        for c in range(width):
-            total[row, c] = stay * total[row, c] + weight * term[row, c]
-        for entry in range(starts[run], starts[run + 1]):
-            if offsets[entry] <= row:
-                source, prob = row - offsets[entry], probs[entry]
-                for c in range(width):
-                    total[row, c] += prob * total[source, c]
+    first, width = uint64(start), uint64(total.shape[1])
+    term, total, out = term.reshape(-1), total.reshape(-1), out.reshape(-1)
+    for run in range(first_run(rows, start), uint64(len(moves))):
+        low, high = max(uint64(rows[run]), first) - first, uint64(rows[run + uint64(1)]) - first
+        span, stay = slice(low * width, high * width), 1.0 - moves[run]
+        target, staying, added = out[span], total[span], term[span]
+        for k in range(uint64(len(target))):
+            target[k] = stay * staying[k] + weight * added[k]
+        for entry in range(starts[run], starts[run + uint64(1)]):
+            offset, prob = uint64(offsets[entry]), probs[entry]
+            reached = max(low, offset)
+            target, source = out[reached * width : high * width], total[(reached - offset) * width :]
+            for k in range(uint64(len(target))):
+                target[k] += prob * source[k]
 
 
 @kernel

@@ -95,8 +95,11 @@ class Triangular:
         """sum_j weight_j mass_j A^j for masses with columns; the (weight, mass) come from the highest power down."""
         terms = iter(terms)
         total = np.multiply(*next(terms))
+        out = np.empty_like(total)
         for weight, mass in terms:
-            column_kernels.horner_step(tuple(self.matrix), self.start, weight, mass.view(float), total.view(float))
+            real = mass.view(float), total.view(float), out.view(float)
+            column_kernels.horner_step(tuple(self.matrix), self.start, weight, *real)
+            total, out = out, total
         return total
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:

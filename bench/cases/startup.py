@@ -32,7 +32,7 @@ def startup(quick: bool) -> Iterator[Row]:
     yield _timed("import", "numpy and scipy.special", ["-c", "import numpy, scipy.special"], 3)
     yield _timed("import", "mcpoll", ["-c", "import mcpoll"], 3)
     for method in [] if quick else METHODS:
-        file = _EXAMPLES / ("gated.toml" if method == "branching" else "alternating.toml")
+        file = _EXAMPLES / ("gated.toml" if method in ("branching", "simulation") else "alternating.toml")
         command = [
             "-m",
             "mcpoll",

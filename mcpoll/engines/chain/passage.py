@@ -23,7 +23,7 @@ from .network import Network
 from .nodes import Key, Node
 from .sweep import Delivery, directly, sweep
 
-_WIDTH = 16
+_WIDTH = 8
 _VECTORS_IN_USE = 24
 _LIGHTEST_ATOM = 1e-11
 _TICKS = 1e13  # in one unit of `scale`, so that equal sums of times meet exactly
