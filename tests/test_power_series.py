@@ -1,5 +1,7 @@
 """The power series against the chain, and its error against the truth."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -96,3 +98,28 @@ def test_limits_and_refusals():
 def test_a_divergent_series_is_summed():
     value, error = summed(np.array([[0.0], *([-((-4.0) ** k) / k] for k in range(1, 20))]), 0.9)
     assert abs(value[0] - np.log1p(3.6)) <= error[0] < 1e-4
+
+
+def test_waits_that_settle_early_do_not_vouch_for_the_probabilities():
+    model = mp.Model([mp.Queue(0.2, mp.Exponential(1), "1-limited", count=2)], mp.Cyclic(0))
+    solution, chain = mp.solve(model, "power_series"), mp.solve(model, "chain")
+    assert solution.info["order"] < 10
+    assert_allclose(solution.p_empty_at_poll, chain.p_empty_at_poll, atol=1e-6)
+    length = pickle.loads(pickle.dumps(solution.queue_length(0)))
+    assert_allclose(length.pmf(range(9)), chain.queue_length(0).pmf(range(9)), atol=1e-5)
+
+
+def test_rough_probabilities_warn():
+    model = mp.Model([mp.Queue(0.15, mp.Exponential(1), "1-limited", count=6)], mp.Cyclic(0))
+    solution = mp.solve(model, "power_series", memory_limit=1e7)
+    assert solution.converged and solution.to_dict()["p_empty_at_poll"] == [None] * 6
+    with pytest.warns(mp.AccuracyWarning, match="only right to within"):
+        solution.queue_length(0).sf(1)
+    with pytest.warns(mp.AccuracyWarning, match="not known"):
+        solution.joint().pmf([0] * 6)
+
+
+def test_the_error_allows_for_a_lognormal_tail():
+    queues = [mp.Queue(0.094, mp.Lognormal(10, 1), "exhaustive"), mp.Queue(0.094, mp.Exponential(0.1), "gated")]
+    solution = mp.solve(model := mp.Model(queues, mp.Table([0, 1, 0], 0.1)), "power_series")
+    assert (abs(solution.mean_wait / mp.solve(model, "branching").mean_wait - 1) <= solution.error).all()

@@ -11,6 +11,9 @@ from ..model import Model
 from ..model.moments import paired_work
 from ..model.visit_capacity import services_per_visit
 
+FEW_QUEUES = 5
+"""Up to so many, the chain usually fits."""
+
 
 def rough_lengths(model: Model) -> Floats:
     """Mean queue lengths, in the manner of Groenendijk's (1990) basic approximation."""

@@ -49,11 +49,15 @@ class Transform:
 
 
 class Counts(NamedTuple):
-    """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given."""
+    """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given.
+
+    ``doubtful`` ones may be far less accurate than the solution.
+    """
 
     probs: Floats
     error: float
     moment: MomentOf | None = None
+    doubtful: bool = False
 
 
 class Joint(NamedTuple):

@@ -94,6 +94,17 @@ def ghost_rate(model: Model) -> float:
     return float(_GHOST * rates[rates > 0].min(initial=1 / longest))
 
 
+def require_one_way_to_rest(model: Model, method: str) -> None:
+    """If all customers come to one queue, a resting server stays for ever at whichever of its listings it is."""
+    rates = model.arrival_rates
+    is_repeated = np.count_nonzero(model._positions.queue == rates.argmax()) > 1
+    if model._rests and is_repeated and np.sort(rates)[:-1].sum() <= 1e-6 * rates.max():
+        raise UnsupportedError(
+            f"method {method!r} needs arrivals at a second queue, since the server rests and the only busy queue "
+            "is listed twice; use method='chain'"
+        )
+
+
 def _per_epoch(streams: list[tuple[Ints, Floats]], model: Model) -> tuple[Ints, Floats]:
     rates: dict[tuple[int, ...], float] = defaultdict(float)
     for index, (sizes, weights) in enumerate(streams):

@@ -26,27 +26,35 @@ class CountDistribution(Distribution):
     def __init__(self, name: str, counts: Counts, largest: float = np.inf) -> None:
         super().__init__(name, counts.error)
         self.probs, self._known_moment, self._largest = counts.probs, counts.moment, largest
+        self._doubtful = counts.doubtful
         self._beyond = np.minimum(np.append(np.cumsum(self.probs[:0:-1])[::-1], 0), 1)
+
+    def _admit_doubt(self) -> None:
+        if self._doubtful:
+            self._warn(f"its probabilities are only right to within {self.error:.1g}; try method='simulation'")
 
     def pmf(self, n: ArrayLike) -> Values:
         """P(X = n)."""
+        self._admit_doubt()
         counts = np.asarray(n, dtype=float)
         held = (counts >= 0) & (counts < len(self.probs)) & (counts == np.floor(counts))
-        return np.where(held, self.probs[np.where(held, counts, 0).astype(int)], np.where(np.isnan(counts), np.nan, 0))[
-            ()
-        ]
+        found = self.probs[np.where(held, counts, 0).astype(int)]
+        return np.where(held, found, np.where(np.isnan(counts), np.nan, 0))[()]
 
     def pgf(self, z: ArrayLike) -> Values:
         """E[z^X]. Outside the unit disc the part that was cut off may dominate."""
+        self._admit_doubt()
         points = np.asarray(z)
         if len(self.probs) <= self._largest and (np.abs(points) > 1 + 1e-12).any():
             self._warn("the generating function of a truncated distribution is unreliable for |z| > 1")
         return np.polynomial.polynomial.polyval(points, self.probs)
 
     def _lst(self, s: Numbers) -> Numbers:
+        self._admit_doubt()
         return np.polynomial.polynomial.polyval(np.exp(-s), self.probs)
 
     def _sf(self, x: Floats) -> Floats:
+        self._admit_doubt()
         return self._beyond[np.minimum(x, len(self.probs) - 1).astype(int)]
 
     def _isf(self, tail: Floats) -> Floats:
@@ -97,6 +105,7 @@ class JointDistribution:
             raise ModelError(
                 f"needs one entry for each of the {self.states.shape[1]} queues, got {show(counts)}", ("counts",)
             )
+        self._admit_missing(1e-3, "which get probability 0")
         valid = (wanted >= 0) & (wanted < 2**31) & (wanted == np.floor(wanted))
         keys = self._keys(np.where(valid, wanted, -1).astype(np.int32).reshape(-1, self.states.shape[1]))
         known, probs = self._sorted
@@ -116,10 +125,13 @@ class JointDistribution:
         np.add.at(table, tuple(self.states[:, pair].T), self.probs)
         return plots.heat_map(ax, self.name, [self._model._label(queue) for queue in pair], table, lowest, **style)
 
+    def _admit_missing(self, harmless: float, effect: str) -> None:
+        if (missing := abs(1 - self.probs.sum())) > harmless:
+            message = f"{self.name}: a probability of {missing:.1g} lies in states that are not known, {effect}"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+
     def mean(self) -> Floats:
-        if (missing := abs(1 - self.probs.sum())) > 1e-6:
-            message = f"{self.name}: the states that are known leave out a probability of {missing:.1g}"
-            warnings.warn(f"{message}, so their moments are too low", AccuracyWarning, stacklevel=2)
+        self._admit_missing(1e-6, "so the moments are too low")
         return np.array([self.probs @ column for column in self.states.T])
 
     def cov(self) -> Floats:

@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints
 from ...errors import UnsupportedError
 from ...model import Model
 from ...model.moments import own_pair_rates
-from ...model.traffic import ghost_rate
+from ...model.traffic import ghost_rate, require_one_way_to_rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Population:
             raise UnsupportedError("method 'branching' needs idle='cycle' if switching takes time; use method='chain'")
         if any(model.queues[queue].batch for queue in np.flatnonzero(rates == 0)):
             raise UnsupportedError("method 'branching' cannot resolve batches of rate 0; use method='chain'")
+        require_one_way_to_rest(model, "branching")
         pairs = own_pair_rates(model)
         if not rates.all():
             ghost = ghost_rate(model)

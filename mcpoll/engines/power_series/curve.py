@@ -14,6 +14,7 @@ from ...solvers.acceleration import quotient, summed
 from .expansion import Expansion
 
 _DOUBTFUL = 1e-3
+_HEAVY_TAIL_SAFETY = 10
 
 
 class WaitCurve:
@@ -24,6 +25,10 @@ class WaitCurve:
         self.max_load = plan.limit * plan.model.load
         waiting = expansion.waiting_time().sum(axis=1)[1:] * (plan.unit / plan.shares)  # Little's law
         self._series = quotient(waiting, expansion.time().sum(axis=1, keepdims=True))
+        # Moments that outgrow the factorials make the series merely asymptotic: it can settle beside the truth.
+        low, middle, high = (plan.terms(plan.services + plan.switchovers, expansion.order + k) for k in (-1, 0, 1))
+        with np.errstate(all="ignore"):
+            self._safety = _HEAVY_TAIL_SAFETY if (low / middle * high / middle > 1.1).any() else 1
 
     def __repr__(self) -> str:
         return f"<mean waits as series of {len(self._series)} terms, for loads below {self.max_load:.6g}>"
@@ -36,7 +41,7 @@ class WaitCurve:
     def _at(self, share: float) -> tuple[Floats, Floats]:
         """One queue's series can look settled by chance, so each gets the largest relative error."""
         waits, errors = summed(self._series, share, pole=1, related=True)
-        error = float((errors / np.maximum(np.abs(waits), 1e-300)).max())
+        error = self._safety * float((errors / np.maximum(np.abs(waits), 1e-300)).max())
         return np.abs(waits), np.full(len(waits), error if error < 0.5 and waits.min() >= 0 else np.inf)
 
     def _over(self, load: ArrayLike) -> tuple[Floats, Floats]:

@@ -2,36 +2,56 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import NoReturn
+import warnings
+from functools import cached_property, partial
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Floats, Ints, Numbers
+from ...errors import AccuracyWarning
 from ...solvers.acceleration import FEWEST_TERMS, quotient, summed
+from ..budget import Budget
+from ..forecast import FEW_QUEUES
 from ..result import Counts, Details, Joint, Transform
 from .curve import WaitCurve
 from .expansion import Expansion
+from .scope import order_for_details
 from .sweep import DEPARTURE, POLL, SERVICE_START, SWITCHING, VISIT_END
 
 _EPOCHS = {"poll": POLL, "visit_end": VISIT_END, "departure": DEPARTURE, "time": DEPARTURE}  # arrivals see averages
+_STATES_KEPT = 5_000
+_RAREST = 1e-3
+_FINE, _DOUBTFUL, _USELESS = 1e-6, 1e-3, 0.05  # errors of a probability
 
 
 class SeriesDetails(Details):
+    """The waits can settle at a far lower order than anything else, so questions go to a deeper expansion."""
+
     method = "power_series"
     rough = True
 
-    def __init__(self, expansion: Expansion, curve: WaitCurve, mean_wait: Floats, error: float) -> None:
-        self.expansion, self.plan, self.curve, self.mean_wait, self.error = (
-            expansion,
-            expansion.plan,
-            curve,
-            mean_wait,
-            error,
-        )
+    def __init__(self, expansion: Expansion, curve: WaitCurve, mean_wait: Floats, error: float, budget: Budget) -> None:
+        self.expansion, self.plan, self.curve = expansion, expansion.plan, curve
+        self.mean_wait, self.error, self.budget = mean_wait, error, budget
         self.share, top = 1 / self.plan.limit, expansion.order
         self.lengths = np.array([np.pad(h, [(0, 0), (0, 0), (0, top - k)]) for k, h in enumerate(expansion.lengths)])
+        expansion.keep_only(max(total for total in range(top + 1) if expansion.lattice.size(total) <= _STATES_KEPT))
+
+    @cached_property
+    def _deeper(self) -> SeriesDetails:
+        if (order := order_for_details(self.plan, self.budget)) <= self.expansion.order:
+            return self
+        expansion = Expansion(self.plan)
+        while expansion.order < order:
+            expansion.raise_order(lambda: None)
+        return SeriesDetails(expansion, self.curve, self.mean_wait, self.error, self.budget)
+
+    def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
+        if question == "empty_at_poll":
+            return self._judged_empty_at_poll(quickly)
+        return getattr(self if question == "series" else self._deeper, question)(*arguments)
 
     def series(self) -> WaitCurve:
         return self.curve
@@ -43,11 +63,29 @@ class SeriesDetails(Details):
 
     def _at(self, epoch: int, queue: int) -> Floats:
         """Entry [k, n]: order k of the number of these epochs with n customers at ``queue``."""
+        if epoch in (POLL, VISIT_END) and self.plan.model._rests and self.plan.shares[queue] < _RAREST:
+            self._refuse_beyond_orders("a resting server's polls of so rare a queue")  # their ratio has a pole near 0
         return self.lengths[:, epoch, self.plan.positions.queue == queue].sum(axis=1)
 
-    def empty_at_poll(self) -> Floats:
+    def _empty_at_poll(self) -> tuple[Floats, float]:
         polls = np.stack([self._at(POLL, queue) for queue in range(len(self.mean_wait))], axis=1)
-        return self._ratio(polls[:, :, 0], polls.sum(axis=2))[0].clip(0, 1)
+        empty, errors = self._ratio(polls[:, :, 0], polls.sum(axis=2))
+        return empty.clip(0, 1), float(errors.max())
+
+    def _judged_empty_at_poll(self, quickly: bool) -> Floats:
+        """A table has no place for a warning, so ``quickly`` refuses what is much less accurate than the waits."""
+        (empty, error), goal = self._empty_at_poll(), max(10 * self.error, self.budget.tol, _FINE)
+        if error > max(self.error, self.budget.tol):
+            empty, error = min((empty, error), self._deeper._empty_at_poll(), key=lambda found: found[1])
+        if error > (goal if quickly else max(goal, _USELESS)):
+            self._refuse_beyond_orders("the probability of an empty queue at this load")
+        if error > goal:
+            message = f"p_empty_at_poll is only right to within {error:.1g}"
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        return empty
+
+    def _refuse_beyond_orders(self, what: str) -> NoReturn:
+        self.refuse(what, "chain" if len(self.mean_wait) <= FEW_QUEUES else "simulation")
 
     def mean_left_behind(self) -> Floats:
         ends = self.lengths[:, VISIT_END]
@@ -64,7 +102,7 @@ class SeriesDetails(Details):
         series = quotient(counts @ weights[:, None], counts.sum(axis=1, keepdims=True))
         lowest = int(np.argmax(np.append(series, 1) != 0))
         if len(series) - lowest < FEWEST_TERMS:
-            self.refuse(f"moment {k} from so few orders")
+            self._refuse_beyond_orders(f"moment {k} from so few orders")
         value, error = summed(series[lowest:], self.share, pole=k)
         return float(value[0] * self.share**lowest), float(error[0] * self.share**lowest)
 
@@ -74,10 +112,13 @@ class SeriesDetails(Details):
         # Stop where one more probability adds more doubt than it removes.
         doubt = np.cumsum(errors) + np.abs(1 - np.cumsum(probs))
         probs = probs[: doubt.argmin() + 1].clip(0)
-        lengths = np.arange(len(counts), dtype=float)
+        error, moment = float(doubt.min()), partial(self._length_moment, counts)
         return Counts(
-            np.append(probs, max(1 - probs.sum(), 0)), float(doubt.min()), lambda k: self._moment(counts, lengths**k, k)
+            np.append(probs, max(1 - probs.sum(), 0)), error, moment, doubtful=error > max(_DOUBTFUL, self.budget.tol)
         )
+
+    def _length_moment(self, counts: Floats, k: int) -> tuple[float, float]:
+        return self._moment(counts, np.arange(len(counts), dtype=float) ** k, k)
 
     def _wait_moment(self, queue: int, k: int) -> tuple[float, float]:
         """Those who wait when a service begins arrived during its wait, and have no part in how long that was."""
@@ -85,14 +126,14 @@ class SeriesDetails(Details):
         value, error = self._moment(counts, special.perm(np.arange(len(counts)), k), k)
         return value / rate**k, error / rate**k
 
-    def law(self, quantity: str, queue: int) -> Transform:
-        def lst(s: Numbers, noise: float) -> NoReturn:
-            self.refuse("more of a wait than its moments")
+    def _no_transform(self, s: Numbers, noise: float) -> NoReturn:
+        self._refuse_beyond_orders("more of a wait than its moments")
 
+    def law(self, quantity: str, queue: int) -> Transform:
         if quantity not in ("wait", "batch_wait"):
             super().law(quantity, queue)
         wait = float(self.mean_wait[queue])
-        return Transform(lst, wait, self.error, wait, moment=partial(self._wait_moment, queue))
+        return Transform(self._no_transform, wait, self.error, wait, moment=partial(self._wait_moment, queue))
 
     def joint(self, at: str, queue: int | None) -> Joint:
         """The states with few customers."""
@@ -104,6 +145,8 @@ class SeriesDetails(Details):
         known = (errors < np.maximum(probs, 1e-12) / 2) & (
             expansion.lattice.counts.sum(axis=1) <= expansion.order + 1 - FEWEST_TERMS
         )
+        if not known.any():
+            self._refuse_beyond_orders("a joint distribution at this load")
         probs = probs[known].clip(0)
         return Joint(
             expansion.lattice.counts[known].astype(int),

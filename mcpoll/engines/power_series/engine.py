@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...model import Model
 from ...solvers.acceleration import FEWEST_TERMS
-from ..budget import Budget, OutOfTime
+from ..budget import Budget, OutOfTime, silent
 from ..result import Result
 from .curve import WaitCurve
 from .details import SeriesDetails
@@ -17,7 +18,6 @@ from .expansion import Expansion
 from .scope import HIGHEST_ORDER, bytes_needed, has_moments, planned, seconds_for
 
 _PATIENCE = 14
-_STATES_KEPT = 5_000
 
 
 def solve(model: Model, budget: Budget) -> Result:
@@ -51,9 +51,6 @@ def solve(model: Model, budget: Budget) -> Result:
             values, errors = latest._at(1 / plan.limit)
             if errors[0] <= error:
                 curve, waits, error, best_order = latest, values, float(errors[0]), order
-    lattice = expansion.lattice
-    info |= {"states": lattice.size(expansion.order), "iterations": expansion.order, "order": best_order}
-    expansion.keep_only(max(total for total in range(expansion.order + 1) if lattice.size(total) <= _STATES_KEPT))
-    return Result(
-        waits, np.zeros(len(waits)), np.full(len(waits), error), SeriesDetails(expansion, curve, waits, error), info
-    )
+    info |= {"states": expansion.lattice.size(expansion.order), "iterations": expansion.order, "order": best_order}
+    details = SeriesDetails(expansion, curve, waits, error, replace(budget, report=silent))
+    return Result(waits, np.zeros(len(waits)), np.full(len(waits), error), details, info)

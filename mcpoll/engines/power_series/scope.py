@@ -9,12 +9,14 @@ import numpy as np
 from ...errors import UnsupportedError
 from ...model import Model
 from ...model.disciplines import Rule
+from ...model.traffic import require_one_way_to_rest
 from ...solvers.acceleration import FEWEST_TERMS
-from ..budget import Budget
+from ..budget import QUICK_SECONDS, Budget
 from .plan import Plan
 
 HIGHEST_ORDER = 64
 _USEFUL_ORDERS = 40  # beyond these, rounding usually stops the progress
+_DETAIL_ORDERS = 30
 _MOST_POSITIONS = 300
 
 
@@ -30,6 +32,7 @@ def planned(model: Model, budget: Budget) -> Plan:
         raise refuse("arrivals")
     if len(model._positions) > _MOST_POSITIONS:
         raise refuse(f"at most {_MOST_POSITIONS} positions", "auto")
+    require_one_way_to_rest(model, "power_series")
     plan = Plan(model)
     if not has_moments(plan, FEWEST_TERMS):
         raise refuse("times that have all moments")
@@ -73,9 +76,23 @@ def seconds_for(plan: Plan, order: int) -> float:
     )
 
 
+def _likely_order(plan: Plan, tol: float) -> int:
+    return 2 + math.ceil(1.3 * math.log(tol / 10) / np.log(1 / plan.limit))
+
+
+def order_for_details(plan: Plan, budget: Budget) -> int:
+    """The order that probabilities should need, or the highest that is quickly had."""
+    wanted, order, seconds = min(_likely_order(plan, budget.tol) + FEWEST_TERMS, _DETAIL_ORDERS), 0, 0.0
+    while order < wanted and has_moments(plan, order + 1) and bytes_needed(plan, order + 1) <= budget.memory:
+        if (seconds := seconds + seconds_for(plan, order + 1)) > QUICK_SECONDS / 2:
+            break
+        order += 1
+    return order
+
+
 def predicted_seconds(model: Model, budget: Budget) -> float:
     plan = planned(model, budget)
-    order = 2 + math.ceil(1.3 * math.log(budget.tol / 10) / np.log(1 / plan.limit))
+    order = _likely_order(plan, budget.tol)
     if order > _USEFUL_ORDERS or bytes_needed(plan, order) > budget.memory:
         return math.inf
     return sum(seconds_for(plan, k) for k in range(max(order, FEWEST_TERMS) + 1))
