@@ -63,3 +63,14 @@ def test_mm1_decays_at_its_load():
 def test_refusals_name_another_method(key):
     with pytest.raises(mp.UnsupportedError, match="use method="):
         mp.solve(reference.model(key), "matrix_analytic")
+
+
+@pytest.mark.filterwarnings("ignore:method 'matrix_analytic' reached")
+@pytest.mark.parametrize("rate", [1e-2, 1e-4, 1e-6])
+def test_the_error_is_honest_at_a_rare_queue(rate):
+    model = mp.Model([mp.Queue(r, mp.Exponential(1), "exhaustive") for r in (0.3, rate)], mp.Cyclic(0.1))
+    solution, exact = (
+        mp.solve(model, method, tol=1e-12 if method == "branching" else 1e-8)
+        for method in ("matrix_analytic", "branching")
+    )
+    assert (abs(solution.mean_wait / exact.mean_wait - 1) <= solution.error).all()

@@ -106,7 +106,9 @@ def _solve(model: Model, queue: int, shape: Simplex, budget: Budget, previous: L
     )
     segments = Segments(Network(model, base, precision=1e-16), queue, tick)
     measures = Measures(segments.network, partial(segments.replay, exact_level=True))
-    rounding = _ROUNDING * (1 + measures.mean_length[queue] + 0.1 / measures.mean_waiting.clip(1e-300))
+    # Every phase holds some noise, however small its mass, and a mean counts that by the queue's length there.
+    noise = len(segments.upper) * shape.tops / np.minimum(measures.mean_waiting, model.loads).clip(1e-300)
+    rounding = _ROUNDING * (1 + measures.mean_length[queue] + noise)
     cut = cut_error(measures, previous.measures if previous else None, 2 * rounding.max())
     return LevelDetails(shape, segments, measures, cut, cut + rounding)
 

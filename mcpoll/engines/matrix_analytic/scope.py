@@ -15,6 +15,7 @@ from ..forecast import rough_lengths, rough_reaches
 FIRST_DEPTH = 24
 _LARGEST_LIMIT = 30
 _RAREST = 1e-6
+_LIGHTEST_LOAD = 1e-4
 _FLOPS = 2e10
 
 
@@ -23,7 +24,7 @@ def level_queue(model: Model, budget: Budget) -> int:
     rates = model.arrival_rates
     if len(rates) > 3:
         raise UnsupportedError("method 'matrix_analytic' takes at most three queues; use method='auto'")
-    if not rates.min() > _RAREST * rates.max():
+    if not (rates.min() > _RAREST * rates.max() and model.load > _LIGHTEST_LOAD):
         raise UnsupportedError(
             "method 'matrix_analytic' cannot resolve a queue with so few arrivals; use method='chain'"
         )
