@@ -90,3 +90,15 @@ def test_a_timer_with_any_service_and_a_queue_without_arrivals():
 def test_bad_arguments(bad):
     with pytest.raises(mp.ModelError, match=next(iter(bad))):
         mp.simulate(PAIR, **bad)
+
+
+@pytest.mark.filterwarnings("ignore::mcpoll.AccuracyWarning")
+def test_the_intervals_allow_for_a_heavy_tail():
+    model = mp.Model([mp.Queue(0.25, mp.Lognormal(1, 20), "exhaustive", count=2)], mp.Cyclic(0.1))
+    exact, runs = mp.solve(model).mean_wait[0], (mp.simulate(model, 50_000, seed) for seed in range(40))
+    assert sum(abs(run.mean_wait[0] - exact) > run.error[0] * run.mean_wait[0] for run in runs) <= 4
+
+
+def test_a_queue_that_nobody_joins_spoils_nothing():
+    run = mp.simulate(mp.Model([mp.Queue(rate, 1, "exhaustive") for rate in (0.3, 0)], mp.Cyclic(0)), 100_000)
+    assert run.mean_length[1] == 0 and mp.check(run).ok

@@ -84,7 +84,8 @@ def check(solution: Solution) -> CheckReport:
     rows, skipped, solution = [], {}, solution._alone()
     for law, figures in _laws():
         try:
-            rows.append(_worst(law, *figures(solution)))
+            with np.errstate(invalid="ignore"):  # an error may be infinite
+                rows.append(_worst(law, *figures(solution)))
         except UnsupportedError as reason:
             skipped[law] = str(reason)
     return CheckReport(tuple(rows), skipped)
@@ -101,7 +102,7 @@ def _laws() -> Iterator[tuple[str, Callable[[Solution], Figures]]]:
         ("intervisit", cycles.mean_intervisit),
     ):
         yield f"mean {name}", partial(_periods, name, law)
-    yield "empty at poll", lambda s: (cycles.p_empty_at_poll(s.model), s.p_empty_at_poll, s.error.max(), _queues(s))
+    yield "empty at poll", lambda s: (cycles.p_empty_at_poll(s.model), s.p_empty_at_poll, _worst_error(s), _queues(s))
     yield "work decomposition", _work
     yield "Fuhrmann-Cooper", _departures
     for name, solve in two_queues.SOLUTIONS.items():
@@ -110,6 +111,8 @@ def _laws() -> Iterator[tuple[str, Callable[[Solution], Figures]]]:
 
 def _worst(law: str, expected: ArrayLike, found: ArrayLike, error: ArrayLike, labels: list[str]) -> CheckRow:
     expected, found, error = np.broadcast_arrays(np.atleast_1d(expected), found, error)
+    if np.isnan(expected).all():
+        raise UnsupportedError("it says nothing of these queues")
     tolerance = _MARGIN * error + _ROUNDING * np.abs(expected) + 1e-300
     excess = np.nan_to_num(np.abs(found - expected) / tolerance, nan=np.inf, posinf=np.inf)
     k = int(np.where(np.isnan(expected), -1, excess).argmax())
@@ -134,10 +137,15 @@ def _with_switching(solution: Solution) -> Any:
 
 def _weighted_waits(make_law: Callable[[Solution], Any], solution: Solution) -> Figures:
     law = make_law(solution)
-    error = np.abs(law.weights) @ (solution.mean_wait * solution.error)
+    used = law.weights != 0  # a queue without arrivals may have no simulated wait
+    error = np.abs(law.weights[used]) @ (solution.mean_wait[used] * solution.error[used])
     if law.measured:
-        error += solution.error.max() * (solution.mean_length @ solution.model._service_moments(1))
-    return law.rhs, law.weights @ solution.mean_wait, error, ["all"]
+        error += _worst_error(solution) * (solution.mean_length @ solution.model._service_moments(1))
+    return law.rhs, law.weights[used] @ solution.mean_wait[used], error, ["all"]
+
+
+def _worst_error(solution: Solution) -> float:
+    return float(solution.error[~np.isnan(solution.mean_wait)].max(initial=0))
 
 
 def _means_and_error(solve: Callable[[Model], Any], model: Model) -> tuple[Any, float]:
@@ -157,7 +165,7 @@ def _little(solution: Solution) -> Figures:
     laws = [solution.queue_length(queue) for queue in chosen]
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the tolerance allows for it
         lengths, errors = np.array([(law.mean(), law._mean_error()) for law in laws]).T
-    expected = (solution.throughput * sojourn)[chosen]
+    expected = np.where(solution.throughput > 0, solution.throughput * sojourn, np.nan)[chosen]
     return expected, lengths, expected * solution.error[chosen] + errors, _queues(solution, chosen)
 
 
@@ -165,7 +173,7 @@ def _periods(name: str, law: Callable[[Model], Any], solution: Solution) -> Figu
     expected = law(solution.model)
     cycle, visit = solution._details.mean_cycles_and_visits()
     found = {"cycle": cycle, "visit": visit, "intervisit": cycle - visit}[name]
-    return expected, found, cycle * (solution.error.max() + 1e-15), _queues(solution)
+    return expected, found, cycle * (_worst_error(solution) + 1e-15), _queues(solution)
 
 
 def _work(solution: Solution) -> Figures:

@@ -54,7 +54,8 @@ def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbe
     """
     model, points = solution.model, np.asarray(z) + 0.0
     index = model.index(queue)
-    if model.slotted or own_pair_rates(model)[index] > 0 or model.queues[index].capacity:
+    batches = own_pair_rates(model)[index] > 0 or (model.queues[index].batch and not model.arrival_rates[index])
+    if model.slotted or batches or model.queues[index].capacity:
         raise UnsupportedError("it needs single Poisson arrivals and an infinite buffer")
     states, probs, _ = solution._details.ask("joint", "not_serving", index)
     service = model.queues[index].service.lst(model.arrival_rates[index] * (1 - points))

@@ -38,10 +38,10 @@ class Delays(Tabular):
     error: float
 
     def _mean(self, chosen: Any) -> float:
-        rates = self.ring._each("rate")[chosen]
-        return (
-            float(np.average(self.by_station[chosen], weights=rates if rates.any() else None)) if len(rates) else np.nan
-        )
+        rates, delays = self.ring._each("rate")[chosen], self.by_station[chosen]
+        if rates.any():
+            return float(np.average(delays[rates > 0], weights=rates[rates > 0]))
+        return float(delays.mean()) if len(delays) else np.nan
 
     @property
     def mean(self) -> float:

@@ -48,7 +48,7 @@ class Solution(Tabular):
         self.mean_wait, self.loss, self.error = result.mean_wait, result.loss, result.error
         self.mean_sojourn = self.mean_wait + model._service_moments(1)
         self.throughput = model.arrival_rates * (1 - self.loss)
-        self.mean_length = self.throughput * self.mean_sojourn
+        self.mean_length = np.where(self.throughput > 0, self.throughput * self.mean_sojourn, 0)
         self.converged = bool((self.error <= tol).all())
         self.info = result.info
         self._details = result.details

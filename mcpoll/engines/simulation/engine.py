@@ -25,6 +25,7 @@ _MARKS = 4 * _STAGE
 _BATCHES = 16
 _FEWEST_FOR_TOL = 10**5
 _MOST_CORRELATION = 0.5
+_SHORTFALL_WEIGHT = 1.5
 
 
 def solve(model: Model, budget: Budget, customers: float = math.inf, seed: int = 0, level: float = 0.95) -> Result:
@@ -51,6 +52,9 @@ def solve(model: Model, budget: Budget, customers: float = math.inf, seed: int =
         served, settled = batches[:, :, events.SERVED].sum(), _correlation(slices) < _MOST_CORRELATION
         accurate = math.isfinite(budget.tol) and np.nanmax(error * np.sign(waits + 1)) <= budget.tol
         if info or served >= customers - len(streams) or (accurate and settled and served >= _FEWEST_FOR_TOL):
+            break
+        if budget.remaining < 0:
+            info["stopped_by"] = "time_limit"
             break
         if marks == 2 * _MARKS:
             marks = _MARKS
@@ -96,7 +100,9 @@ def _mean_waits(model: Model, batches: Floats, level: float) -> tuple[Floats, Fl
     counts = np.where(rare, cycles, counts)
     with np.errstate(divide="ignore", invalid="ignore"):
         waits = sums.sum(axis=0) / counts.sum(axis=0)
-        error = half_width(sums, counts, level) / waits
+        # Waits grow with the squares of the times. A run that has missed the rare long ones looks falsely steady.
+        shortfall = batches[:, :, events.SQUARES_DUE].sum() / batches[:, :, events.SQUARES].sum() - 1
+        error = np.maximum(half_width(sums, counts, level) / waits, _SHORTFALL_WEIGHT * shortfall)
     # A mean that rests on a handful of positive waits has no usable interval.
     return waits, np.where(np.count_nonzero(sums, axis=0) > 3, error, math.inf)
 

@@ -24,8 +24,9 @@ LINE = np.dtype(
 )
 """A queue: the times of its last poll, visit end and arrival, and the list of its customers."""
 
-SERVED, WAITED, OFFERED, LOST, POLLS, EMPTY_POLLS, CYCLES, CYCLE_SQUARES, BUSY = range(9)
-TOTALS = 9
+SERVED, WAITED, OFFERED, LOST, POLLS, EMPTY_POLLS, CYCLES, CYCLE_SQUARES, BUSY, SQUARES, SQUARES_DUE = range(11)
+"""The last two sum the squares of the times drawn, and their expected values."""
+TOTALS = 11
 
 DEPARTURES, POLLS_SEEN, VISITS, SNAPSHOTS = range(4)
 """The kinds of record. Each starts with the number of departures so far; then come these columns:"""
@@ -160,6 +161,8 @@ def advance(
                 move = pick(system.move_chances, move, last, rng.random()) if last > move else move
                 law, server.position = system.move_laws[move], system.move_targets[move]
             server.service, emptied = draw(layout, data, law, rng)
+            totals[queue, SQUARES] += server.service * server.service
+            totals[queue, SQUARES_DUE] += system.second_moments[law]
             server.activity, server.end = SERVING if serves else SWITCHING, now + server.service
             server.wait = now - arrived[line.head] if serves else 0.0
             full |= emptied

@@ -33,6 +33,7 @@ class System(NamedTuple):
     first_part: Ints
     part_queues: Ints
     part_laws: Ints
+    second_moments: Floats
     largest_epoch: int
     long_time: float
     rests: bool
@@ -92,6 +93,7 @@ def system(model: Model) -> tuple[System, list[Any]]:
         np.cumsum([0, *(len(own) for _, own in sources)]),
         parts[:, 0].copy(),
         parts[:, 1].copy(),
+        np.array([time.moment(2) for time in times], float),
         int(max(sum(laws[law][0].max() for _, law in own) for _, own in sources)),
         float(1e3 * len(queues) * model._service_moments(1).min()),
         bool(model._rests),
