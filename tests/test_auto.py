@@ -88,3 +88,22 @@ mp.solve(model, {method!r}, tol=1e-12, time_limit=None, progress=True)"""
             assert "KeyboardInterrupt" in run.communicate(timeout=60)[1]
         finally:
             run.kill()
+
+
+def test_a_symmetric_model_is_exact_at_any_load():
+    model = mp.Model([mp.Queue(0.2, mp.Exponential(1), "1-limited", count=4)], mp.Cyclic(0.2))
+    solution = mp.solve(model, time_limit=20)
+    assert solution.converged
+    assert_allclose(solution.mean_wait, mp.laws.symmetric_wait(model), rtol=1e-8)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 1, 0], [0, 1, 0]])
+def test_a_resting_server_that_nothing_moves(order):
+    model = mp.Model([mp.Queue(rate, mp.Exponential(1), "exhaustive") for rate in (0.3, 0)], mp.Table(order, 0))
+    assert mp.solve(model).mean_wait[0] == pytest.approx(0.3 / 0.7)
+
+
+def test_a_queue_that_is_never_polled_has_no_cycle():
+    model = mp.Model([mp.Queue(rate, 1, "exhaustive") for rate in (0.3, 0)], mp.Cyclic(0.2), idle="stay")
+    with pytest.raises(mp.UnsupportedError, match="no cycles"):
+        mp.solve(model).cycle(1)

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import importlib
 import math
-import warnings
 from dataclasses import replace
 from types import ModuleType
-from typing import Any
 
-from ..errors import AccuracyWarning, UnsupportedError
+from ..errors import UnsupportedError
 from ..model import Model
-from .budget import QUICK_SECONDS, Budget, silent
-from .result import Details, Result
+from .budget import Budget, silent
+from .forecast import FEW_QUEUES
+from .result import Result
+from .second_opinion import WithChain
 
 EXACT_METHODS = ("branching", "chain", "matrix_analytic", "power_series")
 _LIKELY_SHARE = 0.75  # of the time that is left, for a method that is predicted to reach tol
 _LONG_SHOT_SHARE = 0.4
+_GLANCE_SHARE = 0.08
+_GOOD_ENOUGH = 1e-5  # an error that no long shot or simulation is likely to beat
 _SIMULATION_SECONDS = 120.0  # where there is no time limit
 _PILOT_SHARE = 0.05
-_FEW_QUEUES = 5
 _NOT_WORTH_BEATING = 0.4  # seconds; loading another engine could take as long
 
 
@@ -34,13 +35,22 @@ def solve(model: Model, budget: Budget) -> Result:
     costs = _predictions(model, budget, notes)
     results: list[Result] = []
     likely = sorted((method for method in costs if costs[method] <= budget.seconds), key=costs.__getitem__)
-    order = ["chain", "power_series"] if len(model.queues) <= _FEW_QUEUES else ["power_series", "chain"]
-    long_shots = [method for method in ["branching", *order] if method in costs and method not in likely]
-    for method in likely + long_shots:
-        hopeless = method not in likely and results and (method == order[1] or _error(_best(results)) < 1e-5)
-        if hopeless or (results and budget.remaining <= 0):
+    few = len(model.queues) <= FEW_QUEUES
+    long_shots = {
+        "branching": _LONG_SHOT_SHARE,
+        "power_series": _GLANCE_SHARE if few else _LONG_SHOT_SHARE,  # a symmetric model needs few orders at any load
+        "chain": _LONG_SHOT_SHARE,
+    }
+    for method in likely + [method for method in long_shots if method in costs and method not in likely]:
+        if results and budget.remaining <= 0:
+            break
+        if (
+            results
+            and method not in likely
+            and (_error(_best(results)) < _GOOD_ENOUGH or (method == "chain" and not few))
+        ):
             continue
-        share = _LIKELY_SHARE if method in likely else _LONG_SHOT_SHARE
+        share = _LIKELY_SHARE if method in likely else long_shots[method]
         if (result := _attempt(method, model, budget, share, notes)) is not None:
             results.append(result)
             if _error(result) <= budget.tol:
@@ -53,7 +63,8 @@ def solve(model: Model, budget: Budget) -> Result:
     why = "it was predicted to be the cheapest" if cheapest else "it was the most accurate within the limits"
     best.info["auto"] = {"reason": f"{method}: {why}", "methods": notes}
     if method != "chain":
-        best = replace(best, details=WithChain(best.details, model, replace(budget, report=silent)))
+        beaten = any(result.details.method == "chain" for result in results)
+        best = replace(best, details=WithChain(best, model, replace(budget, report=silent), beaten))
     return best
 
 
@@ -97,53 +108,14 @@ def _with_simulation(model: Model, budget: Budget, best: Result | None, notes: d
     if math.isinf(budget.seconds):
         budget = replace(budget.renewed(), seconds=_SIMULATION_SECONDS)
     if best is not None:
-        if _error(best) < 1e-5 or budget.remaining <= 0:
+        if _error(best) < _GOOD_ENOUGH or budget.remaining <= 0:
             return best
         pilot = _attempt("simulation", model, budget, _PILOT_SHARE, notes)
         if pilot is None or _error(best) < 0.5 * _error(pilot) * math.sqrt(_PILOT_SHARE) < math.inf:
             return best
+        if budget.remaining <= 0:
+            return _best([best, pilot])
     simulated = _attempt("simulation", model, budget, 1, notes)
     if not (found := [result for result in (best, simulated) if result is not None]):
         raise UnsupportedError("no method takes this model: " + "; ".join(notes.values()))
     return _best(found)
-
-
-class WithChain(Details):
-    """What the chosen method cannot give, or only roughly, comes from the chain if that should fit the limits."""
-
-    def __init__(self, own: Details, model: Model, budget: Budget) -> None:
-        self._own, self.method, self._model, self._budget = own, own.method, model, budget
-        self._chain: Details | None = None
-
-    @property
-    def own(self) -> Details:
-        return self._own
-
-    def _second(self, quickly: bool) -> Details | None:
-        if self._chain is None:
-            chain = engine("chain")
-            try:
-                if chain.predicted_seconds(self._model, self._budget) > (
-                    QUICK_SECONDS if quickly else self._budget.seconds
-                ):
-                    return None
-            except UnsupportedError:
-                return None
-            result = chain.solve(self._model, self._budget.renewed())
-            if _error(result) > self._budget.tol:
-                message = f"this comes from the chain, which reached only {_error(result):.1e}"
-                warnings.warn(message, AccuracyWarning, stacklevel=5)
-            self._chain = result.details
-        return self._chain
-
-    def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
-        if question == "series":
-            return self._own.series()
-        if self._own.rough and question in ("law", "length", "joint") and (second := self._second(quickly)):
-            return second.ask(question, *arguments)
-        try:
-            return self._own.ask(question, *arguments, quickly=quickly)
-        except UnsupportedError:
-            if (second := self._second(quickly)) is None:
-                raise
-        return second.ask(question, *arguments)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Numbers
+from ...errors import UnsupportedError
 from ...model import Deterministic
 from ...solvers.threads import cores, one_blas_thread
 from ...statespace.operators import Link
@@ -24,6 +25,7 @@ from .nodes import Key, Node
 from .sweep import Delivery, directly, sweep
 
 _WIDTH = 8
+_PATIENCE, _LEAST_SECONDS = 5, 60  # half a transform is of no use, so it may take several time limits
 _VECTORS_IN_USE = 24
 _LIGHTEST_ATOM = 1e-11
 _TICKS = 1e13  # in one unit of `scale`, so that equal sums of times meet exactly
@@ -60,12 +62,19 @@ class FirstPassage(ABC):
         room = int(self.budget.memory // (16 * _VECTORS_IN_USE * rows))
         workers = max(1, min(cores(), room // _WIDTH, 8))
         width = max(1, min(_WIDTH, room, -(-len(s) // workers)))
-        abandoned = threading.Event()
+        abandoned, seconds = threading.Event(), max(_PATIENCE * self.budget.seconds, _LEAST_SECONDS)
         # BLAS threads would spin on the cores that the passes need.
         with one_blas_thread, ThreadPoolExecutor(workers) as pool:
             try:
-                parts = pool.map(lambda k: self._lst(s[k : k + width], noise, abandoned), range(0, len(s), width))
+                blocks = (s[k : k + width] for k in range(0, len(s), width))
+                timeout = seconds if seconds < threading.TIMEOUT_MAX else None
+                parts = pool.map(lambda block: self._lst(block, noise, abandoned), blocks, timeout=timeout)
                 return np.concatenate([s[:0], *parts])
+            except TimeoutError:
+                raise UnsupportedError(
+                    f"this distribution takes the chain more than {seconds:.0f} s; solve with a larger tol or "
+                    "time_limit, or use method='simulation'"
+                ) from None
             finally:
                 abandoned.set()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from ...errors import UnsupportedError
 from ..budget import Budget
 from ..result import Transform
 from .nodes import Step
@@ -13,6 +14,8 @@ from .periods import Period, Services
 from .search import Attempt
 from .tagged import Wait
 from .workload import Workload
+
+_NEVER = 1e-15
 
 
 def transform(attempt: Attempt, budget: Budget, quantity: str, queue: int) -> Transform:
@@ -24,6 +27,8 @@ def transform(attempt: Attempt, budget: Budget, quantity: str, queue: int) -> Tr
         scale = max(float(measures.mean_length @ services), float(services.min()))
         work = Workload(stationary)
         return known(work.lst, scale, atoms=work.atoms, discrete=model.slotted)
+    if quantity in ("cycle", "busy_cycle", "intervisit") and measures.polls[queue] < _NEVER * measures.polls.sum():
+        raise UnsupportedError(f"{model._label(queue)} has no cycles: the resting server is never called there")
     cycle, served = measures.duration / measures.polls[queue], measures.served[queue] / measures.polls[queue]
     if quantity == "served":
         return known(Services(stationary, budget, queue).lst, max(served, 1), mean=served, discrete=True)
