@@ -34,3 +34,17 @@ def test_bad_input_is_status_2(tmp_path, rate, cause):
     status, out, err = run("solve", file)
     assert (status, out) == (2, "")
     assert cause in err
+
+
+def test_a_slip_overwrites_no_model(tmp_path):
+    files = [tmp_path / "a.json", tmp_path / "b.json"]
+    for file in files:
+        file.write_text(text := (EXAMPLES / "threshold.json").read_text())
+    status, _, err = run("sweep", "--csv", *files)
+    assert status == 2 and "not overwritten" in err
+    assert files[0].read_text() == text
+
+
+@pytest.mark.parametrize("arguments", [("tail", "-t", "inf", "--json"), ("sweep", "--vary", "load=0.1:0.9")])
+def test_senseless_options_are_status_2(arguments):
+    assert run(*arguments, EXAMPLES / "threshold.json")[:2] == (2, "")

@@ -46,6 +46,14 @@ def require_writable(file: Path | None, beside: Sequence[Path | None] = ()) -> N
         raise ModelError("is named twice, and would be overwritten", file=str(file))
 
 
+def require_safe_outputs(csv: Path | None, plot: Path | None, beside: Sequence[Path | None]) -> None:
+    """A slip such as ``--csv *.json`` must not cost a model."""
+    require_writable(csv, [*beside, plot])
+    require_writable(plot, beside)
+    if csv is not None and csv.is_file() and csv.suffix.lower() != ".csv":
+        raise ModelError("exists and does not end in .csv, so it is not overwritten", file=str(csv))
+
+
 @contextmanager
 def judged() -> Iterator[None]:
     """End with the status `FELL_SHORT` if any result inside is less accurate than was asked for."""

@@ -32,7 +32,7 @@ from .options import (
     Workers,
     drawing,
     judged,
-    require_writable,
+    require_safe_outputs,
     show,
 )
 
@@ -58,7 +58,7 @@ def sweep(
     axes = dict(map(_axis, vary or []))
     if len(axes) < len(vary or []):
         raise ModelError("names a parameter twice; list all its values at once", ("--vary",))
-    require_writable(csv, beside=[*files, store, plot])
+    require_safe_outputs(csv, plot, beside=[*files, store])
     entries = [
         Entry(
             entry.model,
@@ -89,6 +89,8 @@ def _axis(text: str) -> tuple[str, list[float]]:
             numbers = [float(value) for value in values.split(",")]
         else:
             first, last, step = [*map(float, values.split(":")), 1.0][:3]
+            if values.count(":") == 1 and (first % 1 or last % 1):
+                raise ValueError
             if not 0 < (count := math.floor((last - first) / step + 1e-9) + 1) <= MOST_POINTS or values.count(":") > 2:
                 raise ValueError
             numbers = [float(f"{value:.12g}") for value in first + step * np.arange(count)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -91,6 +92,8 @@ def tail(
     for level in percentiles:
         if not 0 <= level < 100:
             raise ModelError(f"must be at least 0 and below 100, got {level:g}", ("--percentile",))
+    if not all(map(math.isfinite, beyond or [])):
+        raise ModelError(f"must be finite, got {shown(beyond)}", ("--beyond",))
     with judged(), drawing(plot) as ax:
         solution = solve_file(file, method, tol, time_limit, memory_limit)
         model = solution.model

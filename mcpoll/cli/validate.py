@@ -38,7 +38,7 @@ from .options import (
     Workers,
     drawing,
     judged,
-    require_writable,
+    require_safe_outputs,
     show,
 )
 
@@ -78,7 +78,7 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
     """Measure how wrong an approximation of the mean waits is."""
-    require_writable(csv, beside=[*(files or []), store, plot])
+    require_safe_outputs(csv, plot, beside=[*(files or []), store])
     if approximation == "all" and (csv or plot):
         raise ModelError("a file or picture shows one approximation; name it in place of all")
     subjects = (

@@ -28,6 +28,7 @@ _MARKS = (
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file. Any fault in it raises `ModelError`."""
+    encoding = None
     try:
         text, encoding = _decode(_read(Path(path)))
         data = _parse(text)
@@ -36,7 +37,8 @@ def load(path: str | os.PathLike[str]) -> Model:
             data.pop("$schema", None)
         model = Model.from_dict(data)
     except ModelError as error:
-        raise ModelError(error.cause, error.place, os.fspath(path)) from None
+        cause = error.cause + "; the file is not UTF-8, and was read as Windows-1252" * (encoding == "cp1252")
+        raise ModelError(cause, error.place, os.fspath(path)) from None
     if encoding == "cp1252" and (guessed := [name for name in model.names if not name.isascii()]):
         message = (
             f"{path} is not UTF-8, so it was read as Windows-1252; if {guessed[0]!r} looks wrong, save it as UTF-8"

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..arrays import Floats
 from ..engines.result import Details, Result
-from ..errors import McpollError
+from ..errors import McpollError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
 from ..solving import Request
@@ -43,6 +44,15 @@ class Failure:
 
     def __repr__(self) -> str:
         return f"<no solution: {self.failure}>"
+
+    def __getattr__(self, name: str) -> Callable[..., NoReturn]:
+        """The methods of a `Solution` say why there is none."""
+        if name.startswith("_") or not callable(getattr(Solution, name, None)):
+            raise AttributeError(name)
+        return self._refuse
+
+    def _refuse(self, *arguments: Any, **named: Any) -> NoReturn:
+        raise UnsupportedError(f"this model has no solution: {self.failure}")
 
     def to_dict(self) -> dict[str, Any]:
         return {"failure": self.failure}

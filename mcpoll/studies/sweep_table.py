@@ -31,7 +31,7 @@ class Sweep(Tabular, list[Outcome]):
         """One for each queue of each model."""
         rows = []
         for entry, result in zip(self.models.entries, self, strict=True):
-            arrays = result._arrays() if result.ok else vars(result)  # type: ignore[union-attr]
+            arrays = result._arrays() if result.ok else vars(result)
             label = {"model": entry.name, "load": entry.model.load, **entry.parameters}
             verdict = {"method": result.method, "converged": result.converged, "failure": result.failure}
             for index, queue in enumerate(entry.model.queues):

@@ -43,6 +43,8 @@ def sweep(
 def run_sweep(
     models: Models, executor: Any, path: str | os.PathLike[str] | None, progress: bool, request: Request
 ) -> Sweep:
+    if isinstance(executor, type):
+        raise ModelError(f"must be a running executor, such as {executor.__name__}(), not its class", ("executor",))
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
