@@ -18,6 +18,12 @@ def uneven(size: int, disciplines: tuple[str, ...], load: float = 0.8, routing: 
     return mp.Model(queues, routing or mp.Cyclic(mp.Exponential(0.3 / size)))
 
 
+def ring(size: int) -> mp.Model:
+    """The polling model of the PRISM benchmark suite: stations with single buffers."""
+    stations = mp.Queue(1 / size, mp.Exponential(1), "1-limited", capacity=1, count=size)
+    return mp.Model([stations], mp.Cyclic(mp.Exponential(0.005)))
+
+
 def at_share_of_limit(model: mp.Model, share: float) -> mp.Model:
     return model.scaled(share * mp.stability(model).max_scale)
 

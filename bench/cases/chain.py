@@ -17,7 +17,7 @@ from mcpoll.engines.budget import Budget
 from mcpoll.statespace.operators import Link
 
 from ..harness import Row, case, measured, relative_error, solved, versus
-from ..models import at_share_of_limit, published, uneven
+from ..models import at_share_of_limit, published, ring, uneven
 
 
 def _solve(model: mp.Model, precondition: bool) -> tuple:
@@ -38,6 +38,13 @@ def preconditioner(quick: bool) -> Iterator[Row]:
             row.error, row.against, row.notes = relative_error(waits, reference["mean_wait"]), "exact", notes
             rows.append(row)
         yield from (rows[0], versus(*rows))
+
+
+@case()
+def single_buffers(quick: bool) -> Iterator[Row]:
+    """The largest ring of single buffers that fits 2 GB, at tol=1e-8."""
+    size = 6 if quick else 20
+    yield solved(f"ring of {size}", ring(size), "chain", 1e-8, memory_limit=2e9)[0]
 
 
 def _last_truncation(model: mp.Model, tol: float) -> dict[str, Any]:

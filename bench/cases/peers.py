@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu as factor
 import mcpoll as mp
 
 from ..harness import Row, case, measured, relative_error, solved, versus
-from ..models import uneven
+from ..models import ring, uneven
 from ..peers import line as line_solver
 from ..peers import simpy_model
 from ..peers import storm as storm_checker
@@ -36,8 +36,7 @@ def storm(quick: bool) -> Iterator[Row]:
     """Three 1-limited queues with buffers of 40, and rings of single buffers, at tol=1e-8."""
     problems = {} if quick else {"three queues": (three_queues(40), range(3), EXACT)}
     for size in [4] if quick else [15, 18]:
-        stations = [mp.Queue(1 / size, mp.Exponential(1), "1-limited", capacity=1, count=size)]
-        problems[f"ring of {size}"] = mp.Model(stations, mp.Cyclic(mp.Exponential(0.005))), range(1), None
+        problems[f"ring of {size}"] = ring(size), range(1), None
     for name, (model, queues, exact) in problems.items():
         ours, _ = solved(name, model, "auto", 1e-8, exact)
         yield ours
