@@ -107,3 +107,11 @@ def test_a_queue_that_is_never_polled_has_no_cycle():
     model = mp.Model([mp.Queue(rate, 1, "exhaustive") for rate in (0.3, 0)], mp.Cyclic(0.2), idle="stay")
     with pytest.raises(mp.UnsupportedError, match="no cycles"):
         mp.solve(model).cycle(1)
+
+
+def test_a_cheap_method_that_falls_short_gives_way(monkeypatch):
+    monkeypatch.setattr("mcpoll.engines.chain.predicted_seconds", lambda model, budget: 0.01)
+    queues = [mp.Queue(0.2, mp.Lognormal(1, 25), "1-limited"), mp.Queue(0.3, mp.Gamma(1, 30), "exhaustive")]
+    solution = mp.solve(mp.Model(queues, mp.Cyclic(0.1)), tol=1e-4, memory_limit=1e6)
+    assert solution.converged and "reached" in solution.info["auto"]["methods"]["chain"]
+    assert mp.check(solution).ok

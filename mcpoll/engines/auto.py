@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from types import ModuleType
 
@@ -32,25 +33,14 @@ def engine(method: str) -> ModuleType:
 def solve(model: Model, budget: Budget) -> Result:
     budget = replace(budget, seconds=0.95 * budget.seconds)  # the last step may overrun a little
     notes: dict[str, str] = {}
-    costs = _predictions(model, budget, notes)
     results: list[Result] = []
-    likely = sorted((method for method in costs if costs[method] <= budget.seconds), key=costs.__getitem__)
-    few = len(model.queues) <= FEW_QUEUES
-    long_shots = {
-        "branching": _LONG_SHOT_SHARE,
-        "power_series": _GLANCE_SHARE if few else _LONG_SHOT_SHARE,  # a symmetric model needs few orders at any load
-        "chain": _LONG_SHOT_SHARE,
-    }
-    for method in likely + [method for method in long_shots if method in costs and method not in likely]:
+    cheapest: str | bool = False
+    for method, is_likely, share in _candidates(model, budget, notes):
         if results and budget.remaining <= 0:
             break
-        if (
-            results
-            and method not in likely
-            and (_error(_best(results)) < _GOOD_ENOUGH or (method == "chain" and not few))
-        ):
+        if results and not is_likely and _is_hopeless(method, model, _best(results)):
             continue
-        share = _LIKELY_SHARE if method in likely else long_shots[method]
+        cheapest = cheapest or (is_likely and method)
         if (result := _attempt(method, model, budget, share, notes)) is not None:
             results.append(result)
             if _error(result) <= budget.tol:
@@ -59,8 +49,8 @@ def solve(model: Model, budget: Budget) -> Result:
     if best is None or _error(best) > budget.tol:
         best = _with_simulation(model, budget, best, notes)
     method = best.details.method
-    cheapest = likely[:1] == [method] and _error(best) <= budget.tol
-    why = "it was predicted to be the cheapest" if cheapest else "it was the most accurate within the limits"
+    as_planned = method == cheapest and _error(best) <= budget.tol
+    why = "it was predicted to be the cheapest" if as_planned else "it was the most accurate within the limits"
     best.info["auto"] = {"reason": f"{method}: {why}", "methods": notes}
     if method != "chain":
         beaten = any(result.details.method == "chain" for result in results)
@@ -77,18 +67,31 @@ def _best(results: list[Result]) -> Result:
     return min(results, key=_error)
 
 
-def _predictions(model: Model, budget: Budget, notes: dict[str, str]) -> dict[str, float]:
+def _candidates(model: Model, budget: Budget, notes: dict[str, str]) -> Iterator[tuple[str, bool, float]]:
+    """The methods in the order to try them, with whether each should reach tol, and its share of the time left."""
     costs = {}
     for method in EXACT_METHODS:
         try:
-            costs[method] = seconds = engine(method).predicted_seconds(model, budget)
+            seconds = engine(method).predicted_seconds(model, budget)
         except UnsupportedError as reason:
             notes[method] = str(reason)
             continue
         notes[method] = f"predicted {seconds:.2g} s" if math.isfinite(seconds) else "predicted not to reach tol"
-        if seconds < _NOT_WORTH_BEATING:
-            break
-    return costs
+        if seconds < min(_NOT_WORTH_BEATING, budget.seconds):
+            yield method, True, _LIKELY_SHARE
+        else:
+            costs[method] = seconds
+    likely = sorted((method for method in costs if costs[method] < budget.seconds), key=costs.__getitem__)
+    yield from ((method, True, _LIKELY_SHARE) for method in likely)
+    # A symmetric model needs few orders at any load, so the series always gets a glance.
+    series = _GLANCE_SHARE if len(model.queues) <= FEW_QUEUES else _LONG_SHOT_SHARE
+    for method, share in (("branching", _LONG_SHOT_SHARE), ("power_series", series), ("chain", _LONG_SHOT_SHARE)):
+        if method in costs and method not in likely:
+            yield method, False, share
+
+
+def _is_hopeless(long_shot: str, model: Model, best: Result) -> bool:
+    return _error(best) < _GOOD_ENOUGH or (long_shot == "chain" and len(model.queues) > FEW_QUEUES)
 
 
 def _attempt(method: str, model: Model, budget: Budget, share: float, notes: dict[str, str]) -> Result | None:
