@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import multiprocessing
 import resource
 import sys
@@ -68,6 +70,7 @@ def measured(
     problem: str, subject: str, call: Callable[[], Any], timeout: float = 600, repeats: int = 5
 ) -> tuple[Row, Any]:
     """The best of ``repeats`` calls, or of those that start within three seconds; and the result, or None."""
+    _release_memory()
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_run, args=(call, repeats, sender))
@@ -83,6 +86,12 @@ def measured(
         process.kill()
         process.join()
     return Row(problem, subject, **fields), result
+
+
+def _release_memory() -> None:
+    """A child would otherwise reuse what this process has freed, and seem to need none of its own."""
+    gc.collect()
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
 def _run(call: Callable[[], Any], repeats: int, sender: Connection) -> None:

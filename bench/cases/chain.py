@@ -104,7 +104,7 @@ def _silently(call: Any) -> None:
 def second_thread(quick: bool) -> Iterator[Row]:
     """Each engine on all cores, and on one."""
     problems = {
-        "chain": (at_share_of_limit(uneven(3, ("1-limited",)), 0.9), 1e-6),
+        "chain": (next(published("groenendijk1990_ch7", "7.2-2a-rho0.8"))[1], 1e-6),
         "power_series": (uneven(10, ("1-limited", "gated"), 0.5), 1e-4),
         "branching": (uneven(10_000, ("gated",)), 1e-8),
         "simulation": (uneven(3, ("1-limited",), 0.6), 3e-3),
