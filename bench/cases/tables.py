@@ -58,7 +58,7 @@ def large_tables(quick: bool) -> Iterator[Row]:
 
 @case(long=True)
 def defaults(quick: bool) -> Iterator[Row]:
-    """Every published model at default settings. It takes about an hour."""
+    """Every published model at default settings. It takes about two hours."""
     for source in mp.testbeds.SOURCES:
         problems = list(published(source))[: 1 if quick else None]
         rows = [solved(key, model, "auto", 1e-8, reference)[0] for key, model, reference in problems]
