@@ -34,13 +34,14 @@ def solve(model: Model, budget: Budget) -> Result:
     budget = replace(budget, seconds=0.95 * budget.seconds)  # the last step may overrun a little
     notes: dict[str, str] = {}
     results: list[Result] = []
-    cheapest: str | bool = False
+    likely: list[str] = []
     for method, is_likely, share in _candidates(model, budget, notes):
         if results and budget.remaining <= 0:
             break
-        if results and not is_likely and _is_hopeless(method, model, _best(results)):
+        if is_likely:
+            likely.append(method)
+        elif results and _is_hopeless(method, model, _best(results)):
             continue
-        cheapest = cheapest or (is_likely and method)
         if (result := _attempt(method, model, budget, share, notes)) is not None:
             results.append(result)
             if _error(result) <= budget.tol:
@@ -49,7 +50,7 @@ def solve(model: Model, budget: Budget) -> Result:
     if best is None or _error(best) > budget.tol:
         best = _with_simulation(model, budget, best, notes)
     method = best.details.method
-    as_planned = method == cheapest and _error(best) <= budget.tol
+    as_planned = likely[:1] == [method] and _error(best) <= budget.tol
     why = "it was predicted to be the cheapest" if as_planned else "it was the most accurate within the limits"
     best.info["auto"] = {"reason": f"{method}: {why}", "methods": notes}
     if method != "chain":

@@ -39,8 +39,9 @@ class WithChain(Details):
                     self._result = chain.solve(self._model, self._budget.renewed())
         return self._result
 
-    def _is_good(self, chain: Result | None) -> bool:
-        return chain is not None and chain.error.max() <= max(self._budget.tol, self._own_error, 1e-6)
+    def _good_chain(self, quickly: bool) -> Result | None:
+        chain, goal = self._chain(quickly), max(self._budget.tol, self._own_error, 1e-6)
+        return chain if chain is not None and chain.error.max() <= goal else None
 
     def ask(self, question: str, *arguments: Any, quickly: bool = False) -> Any:
         if question == "series":
@@ -48,14 +49,18 @@ class WithChain(Details):
         if self._own.rough and question not in _DISTRIBUTIONS:
             with suppress(UnsupportedError):  # a quick answer is one without doubt
                 return self._own.ask(question, *arguments, quickly=True)
-        if not (self._own.rough and not self._beaten and self._is_good(chain := self._chain(quickly))):
-            try:
-                return self._own.ask(question, *arguments, quickly=quickly)
-            except UnsupportedError as reason:
-                if (chain := self._chain(quickly)) is None or (quickly and not self._is_good(chain)):
-                    advice = "the chain is not expected to fit the limits, but method='simulation' gives most things"
-                    raise UnsupportedError(f"{reason}. Here {advice}") from None
-        assert chain is not None
+        if self._own.rough and not self._beaten and (chain := self._good_chain(quickly)):
+            return self._ask_chain(chain, question, *arguments)
+        try:
+            return self._own.ask(question, *arguments, quickly=quickly)
+        except UnsupportedError as reason:
+            chain = self._good_chain(quickly) if quickly else self._chain(quickly)
+            if chain is None:
+                advice = "the chain is not expected to fit the limits, but method='simulation' gives most things"
+                raise UnsupportedError(f"{reason}. Here {advice}") from None
+        return self._ask_chain(chain, question, *arguments)
+
+    def _ask_chain(self, chain: Result, question: str, *arguments: Any) -> Any:
         if (error := chain.error.max()) > self._budget.tol:
-            warnings.warn(f"this comes from the chain, which reached only {error:.1e}", AccuracyWarning, stacklevel=4)
+            warnings.warn(f"this comes from the chain, which reached only {error:.1e}", AccuracyWarning, stacklevel=5)
         return chain.details.ask(question, *arguments)
