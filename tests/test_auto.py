@@ -92,6 +92,7 @@ mp.solve(model, {method!r}, tol=1e-12, time_limit=None, progress=True)"""
 
 def test_a_symmetric_model_is_exact_at_any_load():
     model = mp.Model([mp.Queue(0.2, mp.Exponential(1), "1-limited", count=4)], mp.Cyclic(0.2))
+    mp.solve(model, "power_series")  # compile
     solution = mp.solve(model, time_limit=20)
     assert solution.converged
     assert_allclose(solution.mean_wait, mp.laws.symmetric_wait(model), rtol=1e-8)
