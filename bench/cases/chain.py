@@ -42,7 +42,7 @@ def preconditioner(quick: bool) -> Iterator[Row]:
 
 @case()
 def single_buffers(quick: bool) -> Iterator[Row]:
-    """The largest ring of single buffers that fits 2 GB, at tol=1e-8."""
+    """A ring of single buffers, at tol=1e-8 within 2 GB."""
     size = 6 if quick else 20
     yield solved(f"ring of {size}", ring(size), "chain", 1e-8, memory_limit=2e9)[0]
 
