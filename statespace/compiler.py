@@ -10,10 +10,14 @@ from typing import Any
 from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
 
 from . import compile_clock, lanes
 
 Array = Any
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
+_PIECES: list[Any] = []
 
 
 class _Cache(FunctionCache):
@@ -42,13 +46,13 @@ def _files_used(function: Any, files: set[str]) -> set[str]:
     if (file := inspect.getfile(function)) not in files:
         files.add(file)
         for value in function.__globals__.values():
-            if isinstance(value, Dispatcher):
-                _files_used(value.py_func, files)
+            if isinstance(value, Dispatcher) or any(value is piece for piece in _PIECES):
+                _files_used(getattr(value, "py_func", value), files)
     return files
 
 
 def kernel(function: Any, **options: Any) -> Any:
-    compiled: Any = njit(function, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"}, **options)
+    compiled: Any = njit(function, nogil=True, **_OPTIONS, **options)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return compiled
     with suppress(RuntimeError, OSError):  # no folder can be written, so every process compiles for itself
@@ -64,7 +68,11 @@ def kernel(function: Any, **options: Any) -> Any:
     return compiled
 
 
-lean_kernel = partial(kernel, _nrt=False, forceinline=True)
+lean_kernel = partial(kernel, _nrt=False)
 """For a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
 
-inlined = njit(inline="always")
+
+def piece(function: Any) -> Any:
+    """For a part of a lean kernel. Python cannot call it compiled, and that halves the time to compile it."""
+    _PIECES.append(function)
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)

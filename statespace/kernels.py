@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from .compiler import Array, inlined, lean_kernel
+from .compiler import Array, lean_kernel, piece
 from .lanes import BYTES, load, plus, recurrence, store, times
 
 POWERS = 8  # taken in one pass, so that the matrix is read once for all of them
@@ -80,12 +80,12 @@ def horner_step(matrix: Array, start: int, weight: float, mass: Array, gain: flo
             low += uint64(1)
 
 
-@inlined
+@piece
 def first_run(rows: Array, start: int) -> Any:
     return uint64(np.searchsorted(rows, start, side="right") - 1)
 
 
-@lean_kernel
+@piece
 def _entries(starts: Array, offsets: Array, run: Any, high: Any) -> tuple[Any, Any]:
     """The range of a run's entries, without those whose sources all lie before the mass."""
     entry, stop = uint64(starts[run]), uint64(starts[run + uint64(1)])
@@ -94,13 +94,13 @@ def _entries(starts: Array, offsets: Array, run: Any, high: Any) -> tuple[Any, A
     return entry, stop
 
 
-@lean_kernel
+@piece
 def _by_vectors(offsets: Array, entry: Any, stop: Any, low: Any, high: Any) -> Any:
     """Whether the run is long enough, and has sources, all within the mass."""
     return high - low >= _SHORTEST_VECTOR and entry < stop and offsets[entry] <= low
 
 
-@lean_kernel
+@piece
 def _inflow(offsets: Array, probs: Array, entry: Any, stop: Any, mass: Array, row: Any) -> float:
     """What the entries from ``entry`` to ``stop`` bring to ``row``."""
     total = 0.0
@@ -111,7 +111,7 @@ def _inflow(offsets: Array, probs: Array, entry: Any, stop: Any, mass: Array, ro
     return total
 
 
-@lean_kernel
+@piece
 def _held(offsets: Array, probs: Array, entry: Any, stop: Any, gain: float) -> Any:
     """The first offsets, and their probabilities times ``gain``; beyond ``stop``, the last again with 0."""
     last = stop - uint64(1)
@@ -120,7 +120,7 @@ def _held(offsets: Array, probs: Array, entry: Any, stop: Any, gain: float) -> A
     return (offsets[entry], offsets[b], offsets[c], offsets[d]), flows
 
 
-@lean_kernel
+@piece
 def _inflows(
     total: Any,
     held: Any,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...solvers.threads import spread
-from ...statespace.compiler import Array, kernel
+from ...statespace.compiler import Array, kernel, piece
 from ..budget import Budget
 from .population import Population
 
@@ -128,7 +128,7 @@ def _trace(
     return most_rounds
 
 
-@kernel
+@piece
 def _extended(history: Array, term: float) -> tuple[float, float]:
     """Aitken's limit after one more term, and its error. ``history`` holds the sum and the last term, limit, change."""
     total, ratio = history[0] + term, term / history[1] if term else 0.0

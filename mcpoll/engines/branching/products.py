@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Floats, Ints, Numbers
 from ...errors import UnsupportedError
 from ...solvers.threads import spread
-from ...statespace.compiler import Array, lean_kernel
+from ...statespace.compiler import Array, lean_kernel, piece
 from .population import Population
 from .time_table import (
     TimeTable,
@@ -197,7 +197,7 @@ def _converged(values: Numbers) -> Numbers:
     return values
 
 
-@lean_kernel
+@piece
 def _arriving(arrivals: Array, queue: int, u: complex, elsewhere: Array) -> complex:
     """The part of A that depends on u_queue. ``elsewhere`` is the chance of a mark in the rest of each joint batch."""
     total = 0j
@@ -212,7 +212,7 @@ def _arriving(arrivals: Array, queue: int, u: complex, elsewhere: Array) -> comp
     return total
 
 
-@lean_kernel
+@piece
 def _in_streams(arrivals: Array, u: Array, skipped: int, stop: int, elsewhere: Array) -> None:
     """The chance of a mark in each joint batch, among the queues before ``stop`` other than ``skipped``."""
     for stream in range(len(elsewhere)):
@@ -222,7 +222,7 @@ def _in_streams(arrivals: Array, u: Array, skipped: int, stop: int, elsewhere: A
                 elsewhere[stream] += u[queue] * (1 - elsewhere[stream])
 
 
-@lean_kernel
+@piece
 def _busy_period(
     arrivals: Array, table: Array, queue: int, time: int, stretch: float, rate: complex, lost: complex, elsewhere: Array
 ) -> complex:
@@ -272,7 +272,7 @@ def _traces(
         values[k] = _product(plan, arrivals, table, rests, step, u[k], window, 1e-14, no_tally, elsewhere)
 
 
-@lean_kernel
+@piece
 def _product(
     plan: Array,
     arrivals: Array,

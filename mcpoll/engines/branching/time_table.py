@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ...arrays import Floats, Ints, Numbers
-from ...statespace.compiler import Array, lean_kernel
+from ...statespace.compiler import Array, lean_kernel, piece
 from ...timelaws import (
     MOST_PHASES,
     AtomicLaw,
@@ -138,20 +138,20 @@ def _disc_terms(nodes: Numbers, slow: float) -> int:
     return 0
 
 
-@lean_kernel
+@piece
 def expm1(z: complex) -> complex:
     grown, sine, cosine = math.expm1(z.real), math.sin(z.imag / 2), math.cos(z.imag / 2)
     return complex(grown - 2 * sine * sine * (1 + grown), 2 * sine * cosine * (1 + grown))
 
 
-@lean_kernel
+@piece
 def log1p(z: complex) -> complex:
     excess = z.real * (2 + z.real) + z.imag * z.imag
     size = math.log1p(excess) / 2 if excess > -0.5 else math.log(abs(1 + z))
     return complex(size, math.atan2(z.imag, 1 + z.real))
 
 
-@lean_kernel
+@piece
 def complement(table: Array, time: int, x: complex) -> complex:
     y = x * table.means[time]
     size = abs(y.real) + abs(y.imag)
@@ -170,13 +170,13 @@ def fill_complements(table: Array, time: int, points: Array) -> None:
         points[k] = complement(table, time, points[k])
 
 
-@lean_kernel
+@piece
 def set_discount(table: Array, s: complex) -> None:
     """A hint that the next points lie in the disc of ``s``, or in that of 0."""
     table.scratch[_DISCOUNT] = s
 
 
-@lean_kernel
+@piece
 def _expand(nodes: Array, slow: float, s: complex, series: Array) -> None:
     """Entry 0 is 1 - E[exp(-s T)], and entry k is E[exp(-s T); at least k events of rate ``slow`` in T]."""
     for k in range(len(series)):
@@ -194,12 +194,12 @@ def _expand(nodes: Array, slow: float, s: complex, series: Array) -> None:
         series[k] += series[k + 1]
 
 
-@lean_kernel
+@piece
 def _in_disc(u: complex) -> bool:
     return u.real * (2 - u.real) + 1e-14 >= u.imag**2
 
 
-@lean_kernel
+@piece
 def _summed(series: Array, u: complex) -> complex:
     total = 0j
     for k in range(len(series) - 1, 0, -1):
@@ -207,7 +207,7 @@ def _summed(series: Array, u: complex) -> complex:
     return series[0] + u * total
 
 
-@lean_kernel
+@piece
 def _far_complement(layout: Array, disc: Array, data: Array, slow: float, scratch: Array, x: complex) -> complex:
     if disc[0]:
         s, latest = scratch[_DISCOUNT], scratch[disc[2] : disc[2] + disc[0] + 3]
@@ -224,7 +224,7 @@ def _far_complement(layout: Array, disc: Array, data: Array, slow: float, scratc
     return _directly(layout[0], data[layout[span] : layout[span + 1]], scratch, x)
 
 
-@lean_kernel
+@piece
 def _directly(kind: int, data: Array, dwell: Array, x: complex) -> complex:
     total = 0j
     if kind == _TURNED:

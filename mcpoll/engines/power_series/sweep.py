@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...statespace.compiler import Array, inlined, kernel
+from ...statespace.compiler import Array, kernel, piece
 
 POLL, VISIT_END, SERVICE_START, DEPARTURE = range(4)
 """The epochs at which the length of the queue that is visited gets counted."""
@@ -68,7 +68,7 @@ def sweep(
             waiting[SERVING, queue] += serving * counts[row, queue]
 
 
-@inlined
+@piece
 def _pass_empty_queues(polls: Array, queue_at: Array, matrix: Array, counts: Array, row: int, work: Array) -> None:
     """Add the polls that follow those of empty queues: once around a fixed round, or else by elimination."""
     size = len(polls)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 from .timetable import PERIODIC, POISSON, RENEWAL, SEGMENTS
 from .variates import draw, pick
 
@@ -25,7 +25,7 @@ _TIE_OF_SUMS = 1e-10  # of `long_time`: the rounding in a million steps of the s
 _TIE_OF_READINGS = 1e-13  # of a reading of the clock
 
 
-@lean_kernel
+@piece
 def agreed_time(state: Array, now: float) -> float:
     """An epoch and the end of an activity that differ by rounding get one time, that of a periodic source if any."""
     server = state.server[0]
@@ -39,7 +39,7 @@ def agreed_time(state: Array, now: float) -> float:
     return server.end
 
 
-@lean_kernel
+@piece
 def wind(layout: Array, state: Array, now: float, rng: Any) -> None:
     """Set the clock that has just struck, and find the next to strike."""
     server, timetable = state.server[0], layout.timetable
@@ -67,7 +67,7 @@ def wind(layout: Array, state: Array, now: float, rng: Any) -> None:
     server.arrival = soonest if soonest > now + server.tie else now
 
 
-@lean_kernel
+@piece
 def shift_clocks(timetable: Array, state: Array, time: float) -> None:
     """Bring all epochs to come nearer by ``time``."""
     server = state.server[0]
@@ -80,7 +80,7 @@ def shift_clocks(timetable: Array, state: Array, time: float) -> None:
             clock.offset -= time
 
 
-@lean_kernel
+@piece
 def _phased_gap(phases: Array, clock: Any, rng: Any) -> float:
     gap, size, move = 0.0, clock.phases, 0
     while move < size:
@@ -91,7 +91,7 @@ def _phased_gap(phases: Array, clock: Any, rng: Any) -> float:
     return gap
 
 
-@lean_kernel
+@piece
 def _turn_segment(timetable: Array, state: Array, now: float, rng: Any) -> None:
     """End a warm-up, or begin a segment. The first has no warm-up but that of its stream."""
     server, own = state.server[0], state.clocks[SEGMENTS]
@@ -110,7 +110,7 @@ def _turn_segment(timetable: Array, state: Array, now: float, rng: Any) -> None:
     own.offset = now + server.warm_up * (1 if server.departures < 0 else COUNTED_PER_WARM_UP)
 
 
-@lean_kernel
+@piece
 def _put_by_totals(state: Array, now: float) -> None:
     state.put_by.server[0] = state.server[0]
     state.server[0].departures = _UNCOUNTED
@@ -119,7 +119,7 @@ def _put_by_totals(state: Array, now: float) -> None:
         state.put_by.lines[queue].cycles += now - state.lines[queue].polled
 
 
-@lean_kernel
+@piece
 def _take_up_totals(state: Array, now: float) -> None:
     server, was = state.server[0], state.put_by.server[0]
     server.departures, server.squares, server.squares_due = was.departures, was.squares, was.squares_due

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, lean_kernel, piece
 from .clocks import shift_clocks
 from .records import SNAPSHOTS
 from .state import SERVING, SWITCHING
@@ -47,7 +47,7 @@ def advance(layout: Array, state: Array, rng: Any, slices: int, events: int) -> 
             return
 
 
-@lean_kernel
+@piece
 def _look(layout: Array, state: Array, rng: Any) -> None:
     """Note all queue lengths, at the epochs of a Poisson process."""
     server, notes = state.server[0], state.notes
@@ -60,14 +60,14 @@ def _look(layout: Array, state: Array, rng: Any) -> None:
     server.snapshot += rng.standard_exponential() / (layout.epoch_rate * notes.keep[SNAPSHOTS])
 
 
-@lean_kernel
+@piece
 def _may_reset(layout: Array, state: Array, now: float) -> bool:
     """In an empty system it is cheap. Ties need the digits even in one that never empties."""
     waiting = state.server[0].present - layout.never_leave
     return waiting == 0 or (len(state.clocks) > 0 and now > layout.long_time * (1 + waiting))
 
 
-@lean_kernel
+@piece
 def _reset_clock(layout: Array, state: Array, now: float) -> None:
     """Count time from ``now``, so that a long run loses no digits."""
     server = state.server[0]

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Floats
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 from ....system import System
 from ....timelaws import GammaLaw, TimeLaw
 from .clocks import shift_clocks
@@ -89,7 +89,7 @@ def _longest(time: TimeLaw) -> float:
     return time.mean * min((1e6 * ratio) ** (1 / k) for k, ratio in ratios.items())
 
 
-@lean_kernel
+@piece
 def skip_laps(layout: Array, state: Array, rng: Any) -> None:
     """The clock stays, and what is to come moves nearer. No poll or visit that is due for a record is skipped."""
     server, skips, laps = state.server[0], state.notes.skips, layout.laps

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 
 DEPARTURES, POLLS, VISITS, SNAPSHOTS = range(4)
 """The kinds of record. Each starts with the number of departures so far; the first three then have a queue and:"""
@@ -37,7 +37,7 @@ class Notes(NamedTuple):
 PER_QUEUE = 4
 
 
-@lean_kernel
+@piece
 def note(notes: Array, server: Any, kind: int, queue: int, values: Any, rng: Any) -> None:
     """The gaps between the events kept are drawn, as that is quicker than a coin for each."""
     entry = np.uint64(PER_QUEUE + np.int64(queue) if kind == DEPARTURES else kind)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 from ....system.timer_clock import TIE
 from .clocks import agreed_time, wind
 from .laps import skip_laps
@@ -20,7 +20,7 @@ from .variates import draw, pick
 _ONE = np.uint64(1)
 
 
-@lean_kernel
+@piece
 def arrive(layout: Array, state: Array, now: float, rng: Any) -> None:
     """One epoch of one source, which may bring batches to several queues."""
     server, has_clocks = state.server[0], len(state.clocks) > 0
@@ -48,7 +48,7 @@ def arrive(layout: Array, state: Array, now: float, rng: Any) -> None:
         server.arrival += rng.standard_exponential() / layout.epoch_rate
 
 
-@lean_kernel
+@piece
 def _rouse(layout: Array, state: Array, now: float) -> None:
     """End a rest if enough customers are present, and lingering if one is at the queue."""
     server = state.server[0]
@@ -58,7 +58,7 @@ def _rouse(layout: Array, state: Array, now: float) -> None:
         server.end, server.duration = now, min(server.duration, server.duration - (server.end - now))
 
 
-@lean_kernel
+@piece
 def _admit(layout: Array, state: Array, part: Any, offered: float, now: float) -> None:
     server, line, stop = state.server[0], state.lines[part.queue], layout.stops[state.server[0].position]
     admitted = int(min(offered, part.capacity - line.length))
@@ -81,7 +81,7 @@ def _admit(layout: Array, state: Array, part: Any, offered: float, now: float) -
         server.quota += admitted
 
 
-@lean_kernel
+@piece
 def decide(layout: Array, state: Array, stop: Any, rng: Any) -> int:
     """End the activity under way. Returns the next, where `SWITCHING` stands for leaving, be it to rest."""
     server, line = state.server[0], state.lines[stop.queue]
@@ -109,7 +109,7 @@ def decide(layout: Array, state: Array, stop: Any, rng: Any) -> int:
     return SWITCHING
 
 
-@lean_kernel
+@piece
 def _depart(state: Array, stop: Any, rng: Any) -> None:
     server, line, queue = state.server[0], state.lines[stop.queue], stop.queue
     server.departures, server.served, server.quota = server.departures + 1, server.served + 1, server.quota - 1
@@ -128,7 +128,7 @@ def _depart(state: Array, stop: Any, rng: Any) -> None:
     note(state.notes, server, DEPARTURES, queue, (server.wait, server.duration, line.length, ends_batch), rng)
 
 
-@lean_kernel
+@piece
 def _poll(state: Array, stop: Any, rng: Any) -> bool:
     """A visit begins, and gets its quota. Returns whether it serves anyone."""
     server, line = state.server[0], state.lines[stop.queue]
@@ -146,20 +146,20 @@ def _poll(state: Array, stop: Any, rng: Any) -> bool:
     return (server.quota > 0) & (server.timer > TIE * stop.rotation)
 
 
-@lean_kernel
+@piece
 def _count_poll(line: Any, now: float) -> None:
     cycle, line.polled, line.served_at_poll = now - line.polled, now, line.served
     line.polls, line.cycles, line.squares = line.polls + 1, line.cycles + cycle, line.squares + cycle * cycle
 
 
-@lean_kernel
+@piece
 def serve(layout: Array, state: Array, stop: Any, rng: Any) -> None:
     server = state.server[0]
     server.wait = server.end - state.arrived[state.lines[stop.queue].head]
     _begin(layout, state, SERVING, draw(state.variates, server, stop.service, rng))
 
 
-@lean_kernel
+@piece
 def pause(layout: Array, state: Array, activity: int, rng: Any) -> None:
     """Set up, or linger for the rest of a fixed visit."""
     server = state.server[0]
@@ -171,7 +171,7 @@ def pause(layout: Array, state: Array, activity: int, rng: Any) -> None:
     _begin(layout, state, activity, duration)
 
 
-@lean_kernel
+@piece
 def _choose(layout: Array, state: Array, rng: Any) -> None:
     """Move to the queue with the best claim; to the present one, in no time."""
     server, choice, size = state.server[0], layout.choice, len(layout.choice.ranks)
@@ -186,7 +186,7 @@ def _choose(layout: Array, state: Array, rng: Any) -> None:
     server.position = target
 
 
-@lean_kernel
+@piece
 def move(layout: Array, state: Array, stop: Any, rng: Any) -> None:
     """Leave for the next position, or rest."""
     server, chosen = state.server[0], stop.first_move
@@ -207,7 +207,7 @@ def move(layout: Array, state: Array, stop: Any, rng: Any) -> None:
         _coast(layout, state, rng)
 
 
-@lean_kernel
+@piece
 def _coast(layout: Array, state: Array, rng: Any) -> None:
     """Pass empty queues on a fixed round until anything else happens: the commonest event, at a third of the cost."""
     server, skips = state.server[0], state.notes.skips
@@ -228,7 +228,7 @@ def _coast(layout: Array, state: Array, rng: Any) -> None:
     skips[POLLS], skips[VISITS] = skips[POLLS] - passed, skips[VISITS] - passed
 
 
-@lean_kernel
+@piece
 def _begin(layout: Array, state: Array, activity: int, duration: float) -> None:
     server = state.server[0]
     state.tally.steps[np.uint64(activity * len(layout.stops)) + server.position] += 1

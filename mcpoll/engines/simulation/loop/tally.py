@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 
 
-@lean_kernel
+@piece
 def change(tally: Array, queue: int, by: float) -> None:
     """The change counts in all steps of the slice except those so far. Without controls there are no rows."""
     if len(tally.lengths):
@@ -19,7 +19,7 @@ def change(tally: Array, queue: int, by: float) -> None:
             tally.lengths[queue, kind] -= by * tally.steps[kind]
 
 
-@lean_kernel
+@piece
 def drop_losses(layout: Array, state: Array) -> None:
     """A customer without room counts until its step ends, and then leaves in a step of its own that takes no time.
 
@@ -36,7 +36,7 @@ def drop_losses(layout: Array, state: Array) -> None:
         line.turned_away = 0
 
 
-@lean_kernel
+@piece
 def end_slice(state: Array) -> None:
     server, tally, slices = state.server[0], state.tally, state.slices
     row = server.filled

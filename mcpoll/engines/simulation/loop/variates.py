@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Floats
-from ....statespace.compiler import Array, lean_kernel
+from ....statespace.compiler import Array, piece
 from ....timelaws import GammaLaw, PhaseLaw, QuantileLaw
 
 _CONSTANT, _EXPONENTIAL, _GAMMA, _ATOMS, _PHASES, _POOLED = range(6)
@@ -62,7 +62,7 @@ def refill(table: Variates, laws: Sequence[Any], rng: np.random.Generator) -> No
         table.laws["left"][law] = size
 
 
-@lean_kernel
+@piece
 def pick(cumulative: Array, low: int, high: int, chance: float) -> int:
     """The first index from ``low`` at which ``cumulative`` exceeds ``chance``, or ``high``."""
     while low < high:
@@ -74,7 +74,7 @@ def pick(cumulative: Array, low: int, high: int, chance: float) -> int:
     return low
 
 
-@lean_kernel
+@piece
 def draw(table: Array, server: Any, number: int, rng: Any) -> float:
     """It pauses the run on emptying a pool. Random times add to the server's totals of squares."""
     law, data = table.laws[number], table.data
