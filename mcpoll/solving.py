@@ -27,6 +27,7 @@ from .system import System
 METHODS = ("auto", *EXACT_METHODS, "simulation")
 
 DEFAULT_SECONDS = 120.0
+_OPTIONS = "method", "tol", "time_limit", "memory_limit", "control_variates"
 _FEWEST_CUSTOMERS = 100  # fewer cannot be split into batches for an error
 
 
@@ -61,7 +62,7 @@ class Request:
         **unknown: Any,
     ) -> Request:
         for name in unknown:
-            raise ModelError(f"unknown option {name!r}; {suggestion(name, list(cls.__annotations__)[:-2])}")
+            raise ModelError(f"unknown option {name!r}; {suggestion(name, _OPTIONS)}")
         known = [name for name in METHODS if squeeze(name) == squeeze(method)]
         if not known:
             raise ModelError(f"unknown method {show(method)}; {suggestion(method, METHODS)}", ("method",))

@@ -11,7 +11,7 @@ from ..model.arrivals import scaled_count
 from ..model.disciplines import AnyDiscipline
 from ..model.processes import sped_up
 from ..model.queue import Queue, stream_of
-from ..model.stretching import stretched
+from ..model.times import stretched
 from ..system import System
 
 NAMES = ("rate", "service", "stay", "serve")

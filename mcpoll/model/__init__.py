@@ -19,7 +19,7 @@ from .files import load
 from .model import Model
 from .processes import MAP, MMPP, Periodic, Renewal
 from .queue import Queue
-from .routing import Cyclic, LongestQueue, Markov, Priority, Random, SkipEmpty, Table
+from .routing import Cyclic, LongestQueue, Markov, Priority, Random, SkipEmpty, Table, Wake
 from .times import (
     Deterministic,
     Discrete,
@@ -32,4 +32,3 @@ from .times import (
     PhaseType,
     Uniform,
 )
-from .wake import Wake

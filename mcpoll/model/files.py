@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError
-from .measured.sample_files import folder, wide_encoding
 from .model import Model
+from .times.sample_files import folder, wide_encoding
 
 LARGEST_FILE = 16 * 2**20  # a file is parsed whole, so a wrong one must not fill the memory
 DEEPEST_NESTING = 16  # far more than a model needs, far less than Python's recursion limit

@@ -16,9 +16,8 @@ from .consistency import check_saturated, check_time_scale, check_wake
 from .disciplines import AnyDiscipline, Threshold
 from .moves import Moves
 from .queue import MOST_QUEUES, Queue, stream_of
-from .routing import Priority, Routing, Table
+from .routing import Priority, Routing, Table, Wake
 from .spec import Spec, clean_name, show, squeeze, suggestion
-from .wake import Wake
 
 if TYPE_CHECKING:
     import networkx as nx

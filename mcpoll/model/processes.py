@@ -9,8 +9,7 @@ from ..arrays import Floats
 from ..errors import ModelError
 from ..solvers.gth import gth
 from .spec import NonNegative, Positive, Real, Spec, chooser
-from .stretching import stretched
-from .times import Time
+from .times import Time, stretched
 
 MOST_STATES = 1_000  # the matrices are dense
 _SLACK = 1e-9  # of its largest entry: how far from 0 a row may sum

@@ -1,4 +1,4 @@
-"""The order in which the server visits the queues, and how long each move takes."""
+"""The order in which the server visits the queues, how long each move takes, and when it sets out."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..errors import ModelError
 from .disciplines import Discipline
 from .moves import Choice, Moves
-from .spec import Probabilities, QueueReference, Spec, chooser, show
+from .spec import Count, Probabilities, QueueReference, Spec, chooser, show
 from .times import AnyTime, Time, as_time
 
 Switchovers = AnyTime | tuple[AnyTime | tuple[AnyTime, ...], ...]
@@ -236,3 +236,10 @@ _choose = chooser(
     aliases={"cycle": "cyclic", "round robin": "cyclic", "polling table": "table", "markovian": "markov"},
 )
 Routing = Annotated[AnyRouting, Field(discriminator="type"), BeforeValidator(_choose)]
+
+
+class Wake(Spec):
+    """The server rests in an empty system until ``level`` customers are present in all; ``setup`` follows."""
+
+    level: Count = 1
+    setup: Time | None = None

@@ -14,9 +14,18 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ..errors import ModelError
-from .not_offered import ANSWERS
 
 PROBABILITY_SLACK = 1e-9  # how far from 1 a list of probabilities may sum; within this it is rescaled where it is used
+
+# For keys that people try. The nearest known key would mislead: batch_size is not batch.
+_ONE_SERVER = "a polling system has one server; several servers are not offered"
+_NO_BULK = "'batch', a key of a queue, means customers that arrive together; service in bulk is not offered"
+_NO_NETWORK = "customers do not move between queues: each leaves after one service, and 'routing' is the server's"
+_ANSWERS = {
+    **dict.fromkeys(("servers", "num_servers", "n_servers", "number_of_servers", "server_count"), _ONE_SERVER),
+    **dict.fromkeys(("batch_size", "batch_service", "service_batch", "bulk", "bulk_size", "bulk_service"), _NO_BULK),
+    **dict.fromkeys(("customer_routing", "feedback", "next_queue"), _NO_NETWORK),
+}
 
 show = reprlib.repr
 
@@ -105,7 +114,7 @@ class Spec(BaseModel):
             name = fields.get(squeeze(key))
             if name is None:
                 known = (field for field in fields.values() if field != "type")
-                answers = {squeeze(word): answer for word, answer in ANSWERS.items()}
+                answers = {squeeze(word): answer for word, answer in _ANSWERS.items()}
                 raise ModelError(f"unknown key {show(key)}; {answers.get(squeeze(key)) or suggestion(key, known)}")
             if name in clean:
                 raise ModelError("is given twice", (name,))

@@ -11,10 +11,9 @@ from pydantic import Field, PlainValidator, model_validator
 from ..arrays import Floats
 from ..errors import ModelError
 from ..model import Discrete, Geometric, Model
-from ..model.base_time import law_of
 from ..model.queue import MOST_QUEUES
 from ..model.spec import Count, NonNegative, Positive, Spec
-from ..model.times import two_moment_time
+from ..model.times import law_of, two_moment_time
 from ..system.visit_capacity import services_within
 
 

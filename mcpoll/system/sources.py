@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..model.base_time import law_of
 from ..model.processes import AnyProcess, Periodic, Renewal, matrices_of
+from ..model.times import law_of
 from ..timelaws import TimeLaw
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import UnsupportedError
 from ..model import Model, Wake
-from ..model.base_time import law_of
 from ..model.model import moves_of, require_model
 from ..model.queue import stream_of
+from ..model.times import law_of
 from ..timelaws import GammaLaw, PhaseLaw, TimeLaw
 from .batches import Batch
 from .features import IN_THE_CHAIN, Feature

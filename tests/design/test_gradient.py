@@ -5,7 +5,7 @@ import pytest
 
 import mcpoll as mp
 from mcpoll.design import gradients
-from mcpoll.model.stretching import stretched
+from mcpoll.model.times import stretched
 from mcpoll.system import System
 
 from ..gallery import EXTENSIONS, FEATURES, extended_model, random_model

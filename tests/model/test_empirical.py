@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mcpoll as mp
-from mcpoll.model.base_time import law_of
+from mcpoll.model.times import law_of
 
 RNG = np.random.default_rng(0)
 SIZE = 5_000

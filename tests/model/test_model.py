@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mcpoll as mp
-from mcpoll.model.base_time import law_of
+from mcpoll.model.times import law_of
 
 from ..reference import cases
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import mcpoll as mp
-from mcpoll.model.measured import sample_files
+from mcpoll.model.times import sample_files
 
 from ..commands import EXAMPLES
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import mcpoll as mp
-from mcpoll.model.base_time import law_of
+from mcpoll.model.times import law_of
 
 HISTOGRAM = stats.rv_histogram(([70, 0, 0, 0, 0, 0, 0, 0, 0, 30], np.linspace(0.1, 2.1, 11)))
 newer = pytest.mark.skipif(not hasattr(stats, "Mixture"), reason="random variables came with scipy 1.15")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import UnsupportedError
+from ...errors import UnsupportedError
+from .kinds import AnyTime
 from .scipy_time import ScipyTime
-from .times import AnyTime
 
 _POWERS = {"mean": 1, "low": 1, "high": 1, "values": 1, "samples": 1, "generator": -1}  # of the unit of time
 

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from ..errors import ModelError, UnsupportedError
-from ..timelaws import TimeLaw
-from ..timelaws.from_scipy import ScipyLaw, is_variable, support
-from .base_time import BaseTime
-from .spec import Real, show
+from ...errors import ModelError, UnsupportedError
+from ...timelaws import TimeLaw
+from ...timelaws.from_scipy import ScipyLaw, is_variable, support
+from ..spec import Real, show
+from .base import BaseTime
 
 _MOST_VALUES = 100_000  # a discrete law is listed value by value
 _LARGEST_ERROR = 1e-3  # beyond this the fault is the density's, and an estimate of it means little

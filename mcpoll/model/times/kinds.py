@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from ..errors import ModelError
-from ..timelaws import (
+from ...errors import ModelError
+from ...timelaws import (
     MOST_PHASES,
     AtomicLaw,
     GammaLaw,
@@ -20,11 +20,11 @@ from ..timelaws import (
     atomic_law,
     constant,
 )
-from .base_time import BaseTime
-from .measured.sample_files import read_samples
-from .measured.samples import LONGEST, MOST_SAMPLES, as_samples
+from ..spec import Count, NonNegative, Positive, Probabilities, Real, chooser, show, squeeze, suggestion
+from .base import BaseTime
+from .sample_files import read_samples
+from .samples import LONGEST, MOST_SAMPLES, as_samples
 from .scipy_time import ScipyTime, is_frozen, refuse_family
-from .spec import Count, NonNegative, Positive, Probabilities, Real, chooser, show, squeeze, suggestion
 
 
 class Exponential(BaseTime):

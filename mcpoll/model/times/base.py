@@ -5,9 +5,9 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Numbers
-from ..timelaws import TimeLaw
-from .spec import Spec
+from ...arrays import Numbers
+from ...timelaws import TimeLaw
+from ..spec import Spec
 
 
 class BaseTime(Spec):

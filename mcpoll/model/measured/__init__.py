@@ -1,1 +1,0 @@
-"""Measured times, and the files that they come in."""
