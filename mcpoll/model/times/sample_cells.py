@@ -22,9 +22,9 @@ def _fits(cell: str, mark: str) -> bool:
     return bool(_PLAIN[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell))
 
 
-def is_numeric(cell: str) -> bool:
-    """Whether it is a number under either decimal mark."""
-    return _fits(cell.strip(), ".") or _fits(cell.strip(), ",")
+def is_numeric(cell: str, decimal: str | None = None) -> bool:
+    """Whether it is a number under the ``decimal`` mark, or under either."""
+    return any(_fits(cell.strip(), mark) for mark in decimal or ".,")
 
 
 def numbers(cells: list[tuple[int, str]], decimal: str | None) -> list[float]:

@@ -31,6 +31,7 @@ _MARKS = (
 _FILLED = re.compile(r'[^\s,;|"\x1a\ufeff]')
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_NUMBER = re.compile(r"[-+]?(\d[\d.]*)?,\d+([eE][-+]?\d+)?")
+_TWO_NUMBERS = re.compile(r"[\d.]+,(0|[1-9]\d*)")
 _FAILED_SAMPLE = re.compile(r"[-+<>~=.,\s]*(\d.*|nan|inf(inity)?|n/?a|null|none|#(n/a|\S+[!?])|\?*)", re.IGNORECASE)
 
 
@@ -109,10 +110,12 @@ def _separator(lines: list[str], column: str | int | None, decimal: str | None) 
     filled = [line.strip(" \n") for line in lines if _FILLED.search(line)]
     last = [_QUOTED.sub("q", line) for line in filled[-_PROBED:] if re.search(r"\d", line)]
     last = [line for line in last if any(map(is_numeric, re.split(r"[\s,;|]", line)))] or last
+    top = filled[:_PROBED]
     for separator in "\t;|":
         if 2 * sum(separator in line for line in last) > len(last):
-            return separator
-    top = filled[:_PROBED]
+            return "," if _is_only_in_text(separator, top, column) else separator
+    if _is_one_column(top, last, column, decimal):
+        return _ALONE
     if isinstance(column, str) and (shown := _separator_of_header(top, column)):
         return shown
     if 2 * sum(map(_has_comma_between_cells, last)) > len(last):
@@ -127,12 +130,43 @@ def _separator(lines: list[str], column: str | int | None, decimal: str | None) 
         return "," if "," in _QUOTED.sub("", top[first - 1]) and all("," in line for line in last) else _ALONE
     if isinstance(column, int):
         return ","
-    if decimal is None and all(re.fullmatch(r"[\d.]+,(0|[1-9]\d*)", line) for line in filled):
+    if decimal is None and all(map(_TWO_NUMBERS.fullmatch, filled)):
         raise ModelError(
             f"{show(top[0])} may be two columns or a number with a decimal comma; add a header, or give "
-            "decimal = ',' or column"
+            "decimal = ',' for the number, or decimal = '.' and column"
         )
     return _ALONE
+
+
+def _is_only_in_text(separator: str, top: list[str], column: str | int | None) -> bool:
+    """Whether the rows have it only within a cell, as a header of commas shows."""
+    first = next(index for index, line in enumerate([*top, separator]) if separator in line)
+    if not 0 < first < len(top) or not 0 < top[first - 1].count(",") == _QUOTED.sub("", top[first]).count(","):
+        return False
+    if not any(map(is_numeric, re.split(r"[,;|\t]", top[first]))):
+        return False  # that is the header, below a title
+    if isinstance(column, int):
+        raise ModelError(f"the columns may be separated by ',' or by {separator!r}; name the column by its header")
+    return column is None or _separator_of_header(top[first - 1 : first], column) == ","
+
+
+def _is_one_column(top: list[str], last: list[str], column: str | int | None, decimal: str | None) -> bool:
+    """Whether rows such as 1,25 or 1 234 are single numbers. Position 0 does not say so, as any file has it."""
+    first = next((index for index, line in enumerate(top) if is_numeric(line, decimal)), None)
+    if first is None or not all(is_numeric(line, decimal) for line in last):
+        return False
+    header = top[first - 1].strip('"') if first else None
+    if header is not None and isinstance(column, str):
+        return _key(header) == _key(column)
+    if header is not None:
+        if column == 0 and "," in header and any(re.search(r",0\d", line) for line in last):
+            raise ModelError(f"{show(header)} may be one header or two; name the column by its header")
+        return not re.search("[, ]", header)
+    if column != 0 or not all(re.search("[, ]", line) for line in last):
+        return column == 0
+    if any(" " in line for line in last) or (decimal != "," and all(map(_TWO_NUMBERS.fullmatch, last))):
+        raise ModelError(f"{show(top[0])} may be one number or two columns; add a header")
+    return True
 
 
 def _has_comma_between_cells(line: str) -> bool:
@@ -182,7 +216,7 @@ def _require_closed_quotes(lines: list[str], separator: str, width: int, line: i
 
 def _cells(rows: list[Row], column: str | int | None, separator: str) -> list[tuple[int, str]]:
     """The line and the text of each sample."""
-    header, body = _split(rows, column)
+    header, body = _split(rows, column, separator)
     if not 0 < len(body) <= MOST_SAMPLES:
         raise ModelError(TOO_MANY if body else "has no samples")
     if header and separator == _SPACES and header.cells[0] == "#":
@@ -215,7 +249,7 @@ def _require_plain_header(rows: list[Row], header: Row, index: int) -> None:
         )
 
 
-def _split(rows: list[Row], column: str | int | None) -> tuple[Row | None, list[Row]]:
+def _split(rows: list[Row], column: str | int | None, separator: str) -> tuple[Row | None, list[Row]]:
     """The header is the row that names ``column``, or else the one above the first number. Above it is a title."""
     top = rows[:_PROBED]
     first = next((index for index, row in enumerate(top) if any(map(is_numeric, row.cells))), None)
@@ -231,7 +265,11 @@ def _split(rows: list[Row], column: str | int | None) -> tuple[Row | None, list[
         return (rows[0], rows[1:]) if rows else (None, [])
     while first and _FAILED_SAMPLE.fullmatch(top[first - 1].cells[0]) and len(top[first - 1].cells) == 1:
         first -= 1
-    if not first or (len(top[first - 1].cells) == 1 < len(top[first].cells) and isinstance(column, int)):
+    if top[first].cells == ["", *map(str, range(len(top[first].cells) - 1))]:  # pandas numbers unnamed columns
+        return Row(top[first].line, [""] * len(top[first].cells)), rows[first + 1 :]
+    # Between blanks, rows that are wider than the line above may be numbers with their units.
+    has_title = first and len(top[first - 1].cells) == 1 < len(top[first].cells) and separator != _SPACES
+    if not first or (has_title and isinstance(column, int)):
         return None, rows[first:]
     return rows[first - 1], rows[first:]
 
