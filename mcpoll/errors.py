@@ -32,6 +32,10 @@ class UnstableError(McpollError):
     """The model has no stationary distribution."""
 
 
+class UnsettledError(UnstableError):
+    """No condition decides it, but its solution did not settle. With more time it might."""
+
+
 class UnsupportedError(McpollError):
     """A method or law does not apply to this model."""
 

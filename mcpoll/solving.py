@@ -16,7 +16,7 @@ from .engines import EXACT_METHODS, auto, engine
 from .engines.budget import SETTLED, Budget
 from .engines.result import Result
 from .ergodicity import require_stable
-from .errors import AccuracyWarning, ModelError, UnstableError, out_of_memory_refused
+from .errors import AccuracyWarning, ModelError, UnsettledError, out_of_memory_refused
 from .model import Model
 from .model.spec import show, squeeze, suggestion
 from .progress import reporter
@@ -79,14 +79,17 @@ class Request:
     def seconds(self) -> float:
         return self.time_limit or math.inf
 
-    def solve(self, model: Model, progress: bool = False, **extras: Any) -> Solution:
-        """Without a warning if it falls short. ``extras`` are further fields of the `Budget`."""
+    def solve(self, model: Model, progress: bool = False, is_stable: bool = False, **extras: Any) -> Solution:
+        """Without a warning if it falls short. A caller may know that it ``is_stable``.
+
+        ``extras`` are further fields of the `Budget`.
+        """
         system = System.of(model)
         with reporter(progress) as report, out_of_memory_refused(f"method {self.method!r}"):
             room = self.memory_limit or memory.default_limit()
             extras |= {"control_variates": self.control_variates, "may_settle": self.may_settle}
             started, allowed = time.monotonic(), self.seconds / 2 if self.punctual else math.inf
-            known_stable = require_stable(system, allowed)
+            known_stable = is_stable or require_stable(system, allowed)
             spent = min(time.monotonic() - started, allowed) if self.punctual else 0
             budget = Budget(self.tol, self.seconds - spent, room, report, known_stable, **extras)
             result = (auto if self.method == "auto" else engine(self.method)).solve(system, budget)
@@ -94,7 +97,7 @@ class Request:
         if budget.interrupted():
             result.info["stopped_by"] = "Ctrl-C"
         elif not budget.known_stable and not result.error.max() < 0.5:
-            raise UnstableError(
+            raise UnsettledError(
                 "no closed stability condition is known for this model, and its solution did not settle within "
                 "the limits; lower the arrival rates, or raise time_limit and memory_limit"
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..engines.result import Details, Forwarding, Result, T
-from ..errors import McpollError, UnsupportedError
+from ..errors import McpollError, UnstableError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
 from ..solution.insight import details_of
@@ -30,7 +30,8 @@ def solve_one(model: Model, request: Request) -> dict[str, Any]:
 
 
 def failure(error: BaseException) -> dict[str, Any]:
-    return {"failure": f"{type(error).__name__}: {error}"}
+    kind = UnstableError if isinstance(error, UnstableError) else type(error)
+    return {"failure": f"{kind.__name__}: {error}"}
 
 
 class Failure:

@@ -5,6 +5,7 @@ serve. For a cycle these are conditions 3.23 to 3.25 of Groenendijk (1990) and 1
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,10 +22,21 @@ class Bounds(NamedTuple):
     fatal: Floats
 
 
+_KNOWN: WeakKeyDictionary[System, Bounds] = WeakKeyDictionary()
+
+
 def scale_bounds(system: System) -> Bounds:
+    if system not in _KNOWN:
+        _KNOWN[system] = _bounds(system)
+    return _KNOWN[system]
+
+
+def _bounds(system: System) -> Bounds:
     """A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for."""
-    queues, shares = range(len(system.queues)), system.positions.visit_share()
     unlimited = np.isinf(system.capacities)
+    if system.load and unlimited.all() and not system.features and all(r.is_branching for r in set(system.rules)):
+        return _where_needed(system, 1 / system.load, 1 / system.load)  # as below, in a tenth of the time
+    queues, shares = range(len(system.queues)), system.positions.visit_share()
     fewest, most = np.array([services_per_visit(system, queue) for queue in queues], float).T
     if system.positions.choice is not None:
         return _where_needed(system, *_when_looking(system, fewest, most))
@@ -49,6 +61,10 @@ def scale_bounds(system: System) -> Bounds:
 
 
 def _where_needed(system: System, safe: Floats | float, fatal: Floats | float) -> Bounds:
+    """A clock can refill a buffer faster than it is ever emptied, and then the server may never leave it."""
+    for queue, source in system.sources.items():
+        if not source.rates and system.queues[queue].capacity and np.isinf(_longest_visit(system, queue)):
+            safe = np.minimum(safe, 1 / system.loads[queue])
     free = np.isfinite(system.capacities) | (system.loads == 0)
     return Bounds(np.where(free, np.inf, safe), np.where(free, np.inf, fatal))
 
@@ -98,6 +114,7 @@ def _when_looking(system: System, fewest: Floats, most: Floats) -> tuple[Floats 
     if choice.rotate:
         lap = moves.max(axis=1).sum() + idling.sum() + beside
         safe = np.maximum(safe, _first_crossing(system, system.load, np.array(lap / len(means)), fewest))
+        safe = np.where(np.isinf(fewest), fatal, safe)
     return safe, fatal
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,12 @@ class Source:
         """The mean time to the next epoch, from the phase in which it is longest."""
         silent = self.matrices[0]
         return float(np.linalg.solve(-silent, np.ones(len(silent))).max())
+
+    @cached_property
+    def relaxation_time(self) -> float:
+        """That in which the phase forgets where it was."""
+        generator = np.add(*self.matrices)
+        return float(1 / max(np.sort(-np.linalg.eigvals(generator).real)[1], -1e-16 * generator.min()))
 
     def scaled(self, factor: float) -> Source:
         return replace(self, speed=self.speed * factor)

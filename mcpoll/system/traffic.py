@@ -74,6 +74,20 @@ class Traffic:
         """Entry [j, k]: the probability of ``jumps[j]`` in phase k."""
         return np.array([moves @ np.ones(self.phases) for moves in self.phase_moves] or self.probs[:, None])
 
+    @cached_property
+    def recent_surplus(self) -> dict[float, Floats]:
+        """By a span of time, the customers beyond the average that have come in it, by present phase and queue.
+
+        The spans are the means of exponential times, from one epoch up to where rounding takes over.
+        """
+        flows = [self.rate * self.phase_shares[:, None] * moves.toarray() for moves in self.phase_moves]
+        back = np.sum(flows, axis=0).T / self.phase_shares[:, None]  # the rates of the phase in reversed time
+        np.fill_diagonal(back, 0)
+        back -= np.diag(back.sum(axis=1))
+        surplus = (np.sum(flows, axis=1) / self.phase_shares).T @ self.jumps - self.customer_rates
+        spans = np.geomspace(1, 1e13, 27) / self.rate
+        return {span: np.linalg.solve(np.eye(self.phases) / span - back, surplus) for span in spans.tolist()}
+
     def at_queue(self, queue: int) -> Traffic:
         """The stream that one queue sees, if that is a Poisson one."""
         sizes = self.jumps[:, queue]

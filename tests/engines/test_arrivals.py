@@ -107,3 +107,12 @@ def test_bad_input(arrivals, message):
 def test_check_says_which_laws_need_poisson_arrivals():
     report = mp.check(mp.solve(single(mp.MMPP(FLIP, [0.1, 1]))))
     assert report.ok and "arrivals that are not Poisson" in str(report)
+
+
+@pytest.mark.parametrize(("on", "off", "exact"), [(1e4, 1e10, 0.70858001), (1e5, 1e13, 0.45657153)])
+def test_the_error_counts_bursts_that_are_too_rare_and_long_for_the_truncation(on, off, exact):
+    """The exact waits are those of the matrix-geometric solution of MMPP/M/1, in 60 digits."""
+    model = single(mp.MMPP([[-1 / off, 1 / off], [1 / on, -1 / on]], [0.3, 3.1]))
+    with pytest.warns(mp.AccuracyWarning):
+        solution = mp.solve(model, "chain", tol=1e-3, memory_limit=1e6)
+    assert exact / solution.mean_wait[0] - 1 < solution.error[0]

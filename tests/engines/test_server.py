@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import mcpoll as mp
 
@@ -112,3 +113,34 @@ def test_a_saturated_queue_may_only_come_last():
         with pytest.raises(mp.ModelError, match="for ever"):
             mp.Model(queues, routing)
     assert np.isinf(solution.mean_wait[1])
+
+
+@pytest.mark.parametrize("rate", [1e-5, 1e-10])
+def test_a_level_that_a_rare_queue_must_reach_alone(rate):
+    """The buffer is soon full, so the server wakes at the 58th rare arrival."""
+    queues = [mp.Queue(1, mp.Exponential(0.5), "exhaustive", capacity=2), mp.Queue(rate, 0.5, "exhaustive")]
+    solution = mp.solve(mp.Model(queues, mp.Cyclic(0.1), wake=mp.Wake(60)), "chain", tol=1e-3)
+    assert solution.mean_wait[1] == pytest.approx(57 / 2 / rate, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::mcpoll.AccuracyWarning")
+def test_the_error_counts_a_power_tail_in_a_setup_or_in_any_move():
+    time = stats.pareto(2.05, scale=0.1)
+    single = mp.Model([mp.Queue(0.5, SERVICE, "exhaustive")], mp.Cyclic(0), wake=mp.Wake(setup=time))
+    found, exact = (
+        mp.solve(single, "chain", memory_limit=1),
+        1 + (2 * time.mean() + time.moment(2) / 2) / (2 + time.mean()),
+    )
+    assert exact / found.mean_wait[0] - 1 < found.error[0]
+    errors = []
+    for other in (1, 2):  # mirror images
+        moves = [[time if (i, j) == (0, other) else 0.1 for j in range(3)] for i in range(3)]
+        queues = [mp.Queue(0.2 * (i in (0, other)), SERVICE, "exhaustive") for i in range(3)]
+        errors.append(mp.solve(mp.Model(queues, mp.SkipEmpty(moves)), "chain", memory_limit=1).error[0])
+    assert errors[0] == pytest.approx(errors[1], rel=0.1)
+
+
+def test_unlimited_visits_are_stable_beside_a_buffer_however_long_the_moves():
+    queues = [mp.Queue(0.9, SERVICE, "gated"), mp.Queue(0.2, SERVICE, "1-limited", capacity=2)]
+    verdict = mp.stability(mp.Model(queues, mp.SkipEmpty(30)))
+    assert verdict.exact and verdict.max_scale == pytest.approx(1 / 0.9)

@@ -45,6 +45,10 @@ class Network:
     def queue_at(self, key: Key) -> int:
         return int(self.positions.queue[key.position])
 
+    def time_at(self, key: Key) -> TimeLaw:
+        """That of a set-up or a switch-over."""
+        return self.system.setup if key.step is Step.SETUP and self.system.setup else self.routes.switch(key)[0]
+
     @cached_property
     def carried(self) -> dict[Key, slice]:
         """The nodes whose mass is unknown between sweeps, and where each lies in the chain's vector."""
@@ -104,8 +108,7 @@ class Network:
             rows = self._rest.rows
             return Node(self.base, links, self._rest, stop=len(rows), to_base=Link.between(np.arange(len(rows)), rows))
         if key.step is Step.SETUP:
-            assert self.system.setup is not None
-            return Node(self.base, self.routes.after_setup(key.position), self.duration(self.system.setup))
+            return Node(self.base, self.routes.after_setup(key.position), self.duration(self.time_at(key)))
         time, links = self.routes.switch(key)
         return Node(self.base, links, self.duration(time) if time.mean else None)
 

@@ -14,7 +14,8 @@ class Rest:
     """Its mass lies on the ``rows`` with fewer than ``level`` customers, and it counts the epochs in each.
 
     An epoch leads on within them by ``within``, or else by ``again`` to another round of resting, or by ``woken``.
-    Where the truncation discards most arrivals the level may never be reached, so there the server wakes anyway.
+    Where the truncation discards most arrivals the level may never be reached, so there the server wakes anyway:
+    ``forced`` is the chance of that in each row.
     """
 
     def __init__(self, space: Space, level: int) -> None:
@@ -28,6 +29,7 @@ class Rest:
         stays, returns = is_low & ~stuck[source], is_low & stuck[source] & (present[self.rows[source]] == 0)
         self.within = sparse.csc_matrix((prob[stays], (place[stays], source[stays])), (len(self.rows),) * 2)
         self.again = source[returns], place[returns], prob[returns]
+        self.forced = np.bincount(source, prob * (is_low & ~stays & ~returns), len(self.rows))
         self.woken = tuple(part[~stays & ~returns] for part in (source, target, prob))
 
     def __getstate__(self) -> dict[str, Any]:

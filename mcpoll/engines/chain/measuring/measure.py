@@ -10,9 +10,9 @@ import numpy as np
 
 from ....arrays import Floats, Numbers
 from ....statespace.kernels import weighted_sum
-from ....timelaws import QuantileLaw
-from ..building import Key, Network, Node, Passage, Step, pass_through, transition
+from ..building import Key, Network, Node, Passage, Rest, Step, pass_through, transition
 from ..building.durations import advance_and_dwell
+from . import doubts
 
 _LONG_AXIS = 12  # only a queue this long may need the coarse grid, which reads its own departures
 
@@ -28,6 +28,8 @@ class Measures:
         self.network, self._run, base = network, run, network.base
         self.time, self.waiting_time, self.departures = np.zeros((3, len(base)))
         self.served, self.polls, self.empty_polls, self.lingering = np.zeros((4, base.queues))
+        self.begun: dict[Key, float] = {}  # rests, set-ups and switch-overs
+        self.forced_wakings = 0.0
         columns = base.lengths
         self.departures_of = {i: np.zeros(len(base)) for i in range(base.queues) if columns[i].max() >= _LONG_AXIS}
         self.image = run(self._note)
@@ -48,6 +50,10 @@ class Measures:
         if node.duration is not None:
             done, time = advance_and_dwell(node.duration, node.arrivals, mass)
             node.to_base.add(time, self.time)
+            if key.step is not Step.SERVE:
+                self.begun[key] = mass.sum()
+            if isinstance(node.duration, Rest):
+                self.forced_wakings += float(done @ node.duration.forced)
             (node.departure or node.to_base).add(time, self.waiting_time)
             if node.idle is not None:
                 self.waiting_time += (idle := node.idle.apply(time, len(self.time)))
@@ -59,18 +65,19 @@ class Measures:
             node.departure.add(done, self.departures_of.get(queue, self.departures))
         return done
 
-    def _means(self, time: Floats) -> Floats:
+    def means(self, time: Floats) -> Floats:
+        """The lengths, averaged with the weights ``time`` over the whole run."""
         return np.array([weighted_sum(time, column) for column in self.network.base.lengths]) / max(
             self.duration, 1e-300
         )
 
     @cached_property
     def mean_length(self) -> Floats:
-        return self._means(self.time)
+        return self.means(self.time)
 
     @cached_property
     def mean_waiting(self) -> Floats:
-        return self._means(self.waiting_time)
+        return self.means(self.waiting_time)
 
     @property
     def empty_at_poll(self) -> Floats:
@@ -105,7 +112,7 @@ class Measures:
 
     @property
     def mean_lengths_when_idle(self) -> Floats:
-        return self._means(self.while_not_serving(None) * self.duration)
+        return self.means(self.while_not_serving(None) * self.duration)
 
     def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
         return self.duration / self.polls, (
@@ -134,58 +141,7 @@ class Measures:
 
     @cached_property
     def truncation_error(self) -> Floats:
-        """The relative error of each mean wait that the discarded arrivals suggest.
-
-        A discarded customer would have delayed the return from the boundary by about one sojourn
-        time. For that long each queue would have held what it held there.
-        """
-        base = self.network.base
-        if not any(map(len, base.discards)):
-            return np.zeros(base.queues)
-        held, lost, phase = np.zeros(base.queues), 0.0, base.phase
-        for chances, jump, rows in zip(base.traffic.chances, base.traffic.jumps, base.discards, strict=True):
-            time = self.time[rows] * chances[phase[rows]]
-            lengths = np.array([time @ column[rows] for column in base.lengths])
-            lost += jump.sum() * time.sum()
-            held += jump.sum() * (lengths + time.sum() * (jump + self.mean_waiting))
-        sojourn = (self.mean_wait + self.network.system.service_moments(1)).max()
-        relative = np.divide(held, self.mean_waiting, out=np.zeros(base.queues), where=self.mean_waiting > 0)
-        return np.maximum(relative, lost) * base.traffic.rate / self.duration * sojourn
-
-    @property
-    def phase_error(self) -> Floats:
-        """What the time in each phase, beside its known share, says of each mean wait's relative error.
-
-        Rounding and cut series shift those shares most where a source switches slowly.
-        """
-        base = self.network.base
-        if base.traffic.phases == 1:
-            return np.zeros(base.queues)
-        shares = np.bincount(base.phase, self.time / self.duration)
-        off = np.abs(shares / base.traffic.phase_shares - 1)[base.phase]
-        waiting = self._means(self.waiting_time * off) / np.maximum(self.mean_waiting, 1e-300)
-        return waiting + self.time @ off / self.duration
-
-    @cached_property
-    def unseen_tails(self) -> float:
-        """The share of the squared times that passes after the queues have filled the truncation.
-
-        Waits grow with those squares, and under a power tail the discarded arrivals tell too little of them.
-        """
-        system, moves, base = self.network.system, self.network.positions, self.network.base
-        tops = np.array([column.max() for column in base.lengths])
-        filling = float((base.traffic.customer_rates / np.maximum(tops, 1))[tops < base.capacities].sum())
-        flows = moves.stationary[moves.source] * moves.prob
-        switches = np.bincount(moves.time_index, flows, len(moves.times)) * self.polls.sum()
-        unseen = seen = 0.0
-        for time, count in zip(
-            [*moves.times, *(q.service for q in system.queues)], [*switches, *self.served], strict=True
-        ):
-            seen += count * time.moment(2)
-            if isinstance(time, QuantileLaw) and filling:
-                values, weights = time.nodes_for(np.zeros(1))
-                unseen += count * weights @ np.maximum(values**2 - filling**-2, 0)
-        return unseen / max(seen - unseen, 1e-300)
+        return doubts.truncation_error(self)
 
 
 def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], bool]) -> dict[Key, Floats]:

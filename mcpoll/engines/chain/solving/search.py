@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ....errors import UnstableError, UnsupportedError
+from ....errors import UnsettledError, UnsupportedError
 from ....solvers.threads import one_blas_thread
 from ....statespace.growth import first_simplex, grown, largest_between
 from ....statespace.simplex import Simplex
@@ -15,7 +15,7 @@ from ....system import System
 from ....system.traffic import Traffic
 from ...budget import OUTRUN, Budget, OutOfTime
 from ..building import Axis, Network, Space
-from ..measuring import Measures
+from ..measuring import Measures, missed_bursts, phase_error, unseen_tails
 from .cost import require_supported
 from .footprint import bytes_needed
 from .stationary import LARGE, Stationary, importance, iterates
@@ -98,7 +98,7 @@ class Search:
             queue = int(reach.argmax())
             if reach.sum() < 0.7 or shape.limits[queue] < _PILE_UP_LENGTH or np.isfinite(shape.caps[queue]):
                 return
-        raise UnstableError(
+        raise UnsettledError(
             f"{self.system.label(queue)} appears to be unstable: no closed condition is known for this model, but "
             f"its length follows the truncation, now at {shape.tops[queue]:,}; lower the arrival rates"
         )
@@ -207,7 +207,7 @@ def cut_error(measures: Measures, before: Measures | None, noise: float) -> Floa
         # Under a power tail the estimate falls slowly, and the change is only the part of the error that went.
         gone = np.maximum(before.truncation_error - measures.truncation_error, 0.01 * before.truncation_error)
         factor = max(factor, float((change / np.maximum(gone, 1e-300)).max()))
-    return _SAFETY * np.maximum(factor * measures.truncation_error, measures.unseen_tails)
+    return _SAFETY * np.maximum(factor * measures.truncation_error, unseen_tails(measures) + missed_bursts(measures))
 
 
 def _assessed(stationary: Stationary, previous: Attempt | None, sweep_seconds: float) -> Attempt:
@@ -219,5 +219,5 @@ def _assessed(stationary: Stationary, previous: Attempt | None, sweep_seconds: f
     cut[measures.network.base.backlog > 0] = cut.max()  # a throughput feels the truncation less than any wait
     series = 10 * stationary.network.precision * (1 + measures.mean_length.sum())
     return Attempt(
-        stationary, cut + stationary.solver_error + series + measures.phase_error, float(cut.max()), sweep_seconds
+        stationary, cut + stationary.solver_error + series + phase_error(measures), float(cut.max()), sweep_seconds
     )
