@@ -131,3 +131,37 @@ def test_a_visit_that_never_ends_has_a_throughput():
     solution = mp.simulate(mp.Model([busy, mp.Queue(1e-12, 1, "exhaustive")], mp.Cyclic(0.1)), 100_000)
     assert solution.throughput[0] == pytest.approx(0.5, rel=0.02) and solution.error[0] < 0.05
     assert not np.isnan(solution.error).any()
+
+
+@pytest.mark.parametrize(
+    ("queues", "switchover", "exact"),
+    [
+        ([timer(10, 0), timer(20.00002, 5)], 0, [0.025, 0.05]),  # the load of the other, times half a service
+        ([timer(10, 0), timer(3.333333, 1.5, service=0.5)], 0, [0.0375, 0.05]),
+        ([timer(10.000001, 0.5)], 3, [1.5]),  # half a switch-over
+    ],
+)
+def test_a_slow_drift_is_not_taken_for_a_fixed_timetable(queues, switchover, exact):
+    with pytest.warns(mp.AccuracyWarning, match="drifted"):
+        solution = mp.simulate(mp.Model(queues, mp.Cyclic(switchover)), 50_000)
+    assert (np.isinf(solution.error) | (abs(solution.mean_wait - exact) < solution.error * exact)).all()
+
+
+def test_a_drift_that_the_run_has_been_through():
+    assert_within(mp.simulate(mp.Model([timer(10, 0), timer(20.02, 5)], mp.Cyclic(0)), 1_000_000), [0.025, 0.05])
+
+
+def test_a_run_without_a_burst_has_no_error_bound():
+    rare = mp.Queue(arrivals=mp.MMPP([[-1e-10, 1e-10], [1e-4, -1e-4]], [0.3, 3.1]), service=1, discipline="gated")
+    with pytest.warns(mp.AccuracyWarning, match="too short"):
+        assert np.isinf(mp.simulate(mp.Model([rare], mp.Cyclic(0)), 20_000).error).all()
+
+
+def test_a_timer_that_keeps_a_buffer_full_starves_the_others():
+    model = mp.Model([timer(1, service=1.5, capacity=3), mp.Queue(0.1, 1, "gated")], mp.Cyclic(0.1))
+    assert (mp.stability(model).stable, mp.stability(model.scaled(0.6)).stable) == (None, True)
+    with pytest.raises(mp.UnstableError, match="queue 1"):
+        mp.simulate(model)
+    assert mp.sweep([model], method="simulation")[0].failure.startswith("UnstableError: queue 1")
+    with pytest.warns(mp.AccuracyWarning, match="nobody was served at queue 1"):
+        mp.simulate(model.replace(queues=[model.queues[0], model.queues[1].replace(capacity=2)]), 20_000)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import UnstableError, UnsupportedError
+from ...errors import UnsettledError, UnsupportedError
 from ...solvers.threads import one_blas_thread
 from ...system import System
 from ..budget import Budget
@@ -92,7 +92,7 @@ class Simulation:
 
     def _never_waiting(self, latest: Estimate) -> np.ndarray:
         """The queues that a timetable seems to spare all waiting. No run proves it, so their error stays infinite."""
-        is_long = self.run.customers >= _MOST_ON_TIMERS and has_timers_only(self.run.system)
+        is_long = self.run.customers >= _MOST_ON_TIMERS and has_timers_only(self.run.system) and not latest.drifts
         return (latest.mean_wait == 0) & np.isinf(latest.error) & is_long
 
     def _extend(self, budget: Budget) -> str | None:
@@ -134,7 +134,7 @@ class Simulation:
         steps = np.array([stream.departures + stream.state.server["present"][0] for stream in streams])
         piled = (lengths > _PILE_UP * streams[0].layout.largest_epoch * np.sqrt(steps + 10**4)[:, None]).all(axis=0)
         for queue in np.flatnonzero(piled).tolist():
-            raise UnstableError(
+            raise UnsettledError(
                 f"{self.run.system.label(queue)} appears to be unstable: no closed condition is known for this model, "
                 f"but in a simulation its length does not settle, and is now {lengths[:, queue].max():,}; "
                 "lower the arrival rates"
@@ -144,7 +144,11 @@ class Simulation:
         latest = self._latest
         assert latest is not None
         widened = 1 if latest.settled else UNSETTLED_WIDENING if budget.known_stable else math.inf
-        if not latest.settled:
+        if (starved := np.flatnonzero((latest.totals["offered"] > 0) & (latest.totals["served"] == 0))).size:
+            stopped_by = f"a run in which nobody was served at {self.run.system.label(starved[0])}"
+        elif latest.drifts and not latest.error.max() <= budget.tol < math.inf:
+            stopped_by = "a run in which a timer has not yet drifted through all its alignments; leave its offset open"
+        elif not latest.settled:
             stopped_by = stopped_by or "a run too short for its batches to be independent"
         elif latest.error.max() > budget.tol and self._is_replayed():
             stopped_by = stopped_by or "a model without randomness, whose run only repeats itself"

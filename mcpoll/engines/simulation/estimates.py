@@ -11,6 +11,7 @@ from ...arrays import Floats, Ints
 from ...solvers.batch_means import half_width, skewed_half_width
 from ...solvers.regression import cross_fitted, is_sound
 from ...system import System
+from .drift import unseen_drift
 from .loop.state import LINE_TOTALS, SERVER_TOTALS
 from .loop.timetable import has_timers_only
 from .run import Run
@@ -24,6 +25,7 @@ _PIECES_OF_A_REPLAY = 8  # the stretches of a run without randomness that are co
 _SHORTFALL_WEIGHT = 1.5  # keeps 95% coverage with lognormal times up to an scv of 20
 _UNSEEN_EVENTS = 3  # so many can be due in a run that has none, at 95%
 _LEAST_SLACK = 0.1  # of the server's time; at higher loads losses are common enough to show in the batches
+_SLIGHT_DRIFT = 0.01  # of a wait; less is left to the error, without a warning
 _FINEST = 1e-6  # the controls can explain all noise, but not the ridge and the laps that were skipped
 
 UNSETTLED_WIDENING = 3
@@ -50,7 +52,8 @@ class Totals(NamedTuple):
 class Estimate(NamedTuple):
     """``error`` is relative. Unless the run has ``settled``, its batches depend on each other.
 
-    In a ``replay`` nothing was left to chance, so all streams are alike.
+    In a ``replay`` nothing was left to chance, so all streams are alike. If it ``drifts``, most of the error is from
+    alignments of its timers that it has not met.
     """
 
     mean_wait: Floats
@@ -59,6 +62,7 @@ class Estimate(NamedTuple):
     settled: bool
     batches: int
     totals: dict[str, Floats]
+    drifts: bool
     replay: bool = False
 
 
@@ -76,9 +80,12 @@ def estimate(run: Run, level: float) -> Estimate:
     starts = _starts(streams, rows, _BATCHES_OF_A_LONG_RUN if is_long else _BATCHES)
     outlasts = sums["served"].sum() / streams > _FEWEST_RELAXATIONS * _relaxation(run.system)
     outlasts &= memories > max(_MEMORIES_IN_A_BATCH * _BATCHES, _MEMORIES_IN_A_STREAM * streams)
+    slack = max(1 - run.system.load, _LEAST_SLACK)
+    drift = unseen_drift(run.system, _duration(run.system, sums) / streams, slack)
     if _is_replay(run.system, totals, streams):
-        replayed = _replayed(run.system, totals, _starts(streams, rows, _PIECES_OF_A_REPLAY * streams))
-        return Estimate(*replayed, replayed, bool(memories > _MEMORIES_IN_A_STREAM * streams), len(starts), sums, True)
+        waits, error = _replayed(run.system, totals, _starts(streams, rows, _PIECES_OF_A_REPLAY * streams))
+        replayed, settled = (waits, error + _share(drift, waits)), bool(memories > _MEMORIES_IN_A_STREAM * streams)
+        return Estimate(*replayed, replayed, settled, len(starts), sums, _drifts(drift, waits, error), True)
     settled = bool(correlation < _MOST_CORRELATION and outlasts)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         waits, error = _ratio(*_plain(run.system, totals), starts, level)
@@ -88,7 +95,8 @@ def estimate(run: Run, level: float) -> Estimate:
         # Streams without randomness are all alike, and may each be one visit short at a saturated queue.
         one_visit = streams * totals.lines["served"].max(axis=0) / sums["served"] * _is_clockwork(totals)
         unseen = _unseen(run.system, sums["served"], waits) + np.where(run.system.saturated, one_visit, 0)
-        unseen += _UNSEEN_EVENTS / run.segments if run.segments else 0
+        unseen += _share(drift, waits) + (_UNSEEN_EVENTS / run.segments if run.segments else 0)
+        unseen += math.inf if memories < 1 else 0  # the sources have not yet shown all they do
         error = np.maximum(error, _SHORTFALL_WEIGHT * shortfall)
         plain = waits, _upward(error + unseen, settled)
         if run.controls is not None:
@@ -100,12 +108,22 @@ def estimate(run: Run, level: float) -> Estimate:
             spread = spread if outlasts else spread + gap  # the controls then correct for states never reached
             used = sharper & (gap < 3 * error)  # beyond that either may be wrong, so the interval holds both
             waits, error = np.where(used, better, waits), np.select([used, sharper], [spread, gap + spread], error)
-        return Estimate(waits, _upward(error + unseen, settled), plain, settled, len(starts), sums)
+        return Estimate(
+            waits, _upward(error + unseen, settled), plain, settled, len(starts), sums, _drifts(drift, waits, error)
+        )
 
 
 def _duration(system: System, sums: dict[str, Floats]) -> float:
     """About the time that all streams have run after their warm-up."""
-    return float(sums["offered"].sum() / system.arrival_rates.sum())
+    return float(sums["offered"].sum() / max(system.arrival_rates.sum(), 1e-300))
+
+
+def _share(doubt: Floats, waits: Floats) -> Floats:
+    return np.divide(doubt, waits, out=np.where(doubt > 0, math.inf, 0), where=waits > 0)
+
+
+def _drifts(drift: Floats, waits: Floats, error: Floats) -> bool:
+    return bool((drift > waits * np.clip(error, _SLIGHT_DRIFT, 1)).any())
 
 
 def _is_replay(system: System, totals: Totals, streams: int) -> bool:

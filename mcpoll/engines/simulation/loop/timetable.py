@@ -50,7 +50,7 @@ def timetable_of(system: System, poisson_rate: float, first_source: int, laws: l
     clocks["kind"][:2], clocks["speed"][POISSON], clocks["silent"][:2] = (SEGMENTS, POISSON), poisson_rate, True
     clocks["source"][2:] = first_source + np.arange(len(sources))
     periods = [source.period / source.speed for source in sources if source.period]
-    tick, ticks = _in_ticks(periods)
+    tick, ticks = in_ticks(periods)
     for clock, source in zip(clocks[2:], sources, strict=True):
         clock["speed"] = source.speed
         if source.period:
@@ -108,20 +108,20 @@ def memory_of_sources(system: System) -> float:
     sources = set(system.sources.values())
     given = np.unique([s.speed / s.period for s in sources if s.period and s.offset is not None])
     beats = np.diff(given)[np.diff(given) > 1e-12 * given[1:]]
-    chains = [_memory_of_chain(*s.rates) / s.speed for s in sources if s.rates and not _is_open(s)]
+    chains = [_memory_of_chain(s) for s in sources if s.rates and not _is_open(s)]
     return float(max([0, *chains, *1 / beats, *(_mean_gap(s) for s in sources if s.period or s.gap)]))
 
 
-def _memory_of_chain(silent: Floats, bringing: Floats) -> float:
+def _memory_of_chain(source: Source) -> float:
     """Some relaxation times, or times between the visits to a rare state that brings bursts."""
+    silent, bringing = source.matrices
     generator, rates = silent + bringing, bringing.sum(axis=1)
     if np.ptp(rates) == 0:
         return 0.0
     shares, leaving = gth(generator), -np.diag(generator)
     pairs = shares * rates**2 / leaving
     returns = 1 / (shares * leaving)[pairs > _NOTABLE * (pairs.sum() + shares @ rates)]
-    gap = max(np.sort(-np.linalg.eigvals(generator).real)[1], 1e-16 * leaving.max())
-    return float(_RELAXATIONS_TO_FORGET * max([1 / gap, *returns]))
+    return float(_RELAXATIONS_TO_FORGET * max([source.relaxation_time, *returns]))
 
 
 def _is_open(source: Source) -> bool:
@@ -154,7 +154,7 @@ def _phase_rows(silent: Floats, bringing: Floats) -> Floats:
     return np.hstack([stay, chances / chances[:, -1:]]).ravel()
 
 
-def _in_ticks(periods: list[float]) -> tuple[float, dict[float, float]]:
+def in_ticks(periods: list[float]) -> tuple[float, dict[float, float]]:
     """A time that divides them all, if there is one. In whole ticks, 0.1 and 0.3 stay in step for ever."""
     shortest = min(periods, default=1.0)
     ratios = {period: Fraction(period / shortest).limit_denominator(_LARGEST_DENOMINATOR) for period in periods}
