@@ -7,13 +7,14 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..ergodicity import stability
-from ..errors import AccuracyWarning, ModelError, UnstableError
+from ..errors import AccuracyWarning, ModelError, UnstableError, UnsupportedError
 from ..model import Model
 from ..model.model import require_model
 from ..progress import reporter
@@ -21,6 +22,7 @@ from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, Request, positive
 from ..system import System
 from ..tables import Tabular, TextTable, plain
+from .by_queue import by_queue
 from .crossing import Crossing, Probe
 
 _TOL = 1e-6  # how near to its limit the binding wait comes, if no tol is given
@@ -131,16 +133,23 @@ def max_load(
             wanted = max(min(0.01 * search.gap**2, _ROUGHEST_TOL) if solutions else _FIRST_TOL, request.tol / 8)
             left = request.time_limit and max(ends - time.monotonic(), request.time_limit / 4) / 4
             try:
-                solution = solutions[scale] = replace(request, tol=wanted, time_limit=left).solve(model.scaled(scale))
+                solve = replace(request, tol=wanted, time_limit=left).solve
+                solution = solutions[scale] = solve(model.scaled(scale), is_stable=scale < verdict.safe_scale)
             except UnstableError:
                 if not solutions:
                     raise
                 scale = search.below(scale)
                 continue
+            except UnsupportedError:  # too heavy for any method
+                if search.largest_within is None:
+                    raise
+                search.is_open = scale > max(probe.scale for probe in search.probes)
+                break
             final = wanted <= request.tol / 8 or not solution.converged
             scale = search.after(Probe(scale, *targets.shares(solution), final, solution.converged))
     promised = _PERCENTILE_TOL if percentile and tol is None else request.tol
-    return _concluded(search, solutions, targets, verdict.bottleneck, promised)
+    bottleneck = verdict.bottleneck if verdict.max_scale <= _fullest_slots(system) else None
+    return _concluded(search, solutions, targets, bottleneck, promised)
 
 
 def _concluded(
@@ -148,7 +157,7 @@ def _concluded(
 ) -> MaxLoad:
     found = search.largest_within or min(search.probes, key=lambda probe: probe.share)
     solution, binding = solutions[found.scale], list(targets.limits)[int(found.shares.argmax())]
-    system, scale = System.of(solution.model), found.scale
+    system, scale = System.of(solution.model), float(found.scale)
     queue: int | None = binding
     if search.largest_within is None:
         raise ModelError(
@@ -157,9 +166,10 @@ def _concluded(
             ("wait",),
         )
     note = f"{system.label(binding)} is at its limit"
-    if search.is_open and math.isinf(search.top):
+    is_open = search.is_open and search.levels_off
+    if is_open and math.isinf(search.top):
         scale, queue, note = math.inf, None, f"the buffers keep every wait within its limit; solved at {scale:.3g}"
-    elif search.is_open:
+    elif is_open and (found.converged or scale > (1 - tol) * search.top):
         cause = "every slot is taken" if bottleneck is None else f"{system.label(bottleneck)} turns unstable"
         queue, note = bottleneck, f"no wait has reached its limit, and at scale {search.top:.6g} {cause}"
     elif (slack := 1 - found.share + found.error) > 2 * tol:
@@ -175,18 +185,11 @@ def _wait(solution: Solution | None, queue: int, percentile: float | None) -> fl
 
 
 def _limits(model: Model, wait: Any) -> dict[int, float]:
-    if not isinstance(wait, Mapping):
-        limit = positive(wait, "wait", math.inf)
-        return {index: limit for index, queue in enumerate(model.queues) if not queue.saturated}
-    limits: dict[int, float] = {}
-    for queue, limit in wait.items():
-        try:
-            index = model.index(queue)
-            if index in limits or model.queues[index].saturated:
-                raise ModelError("is given twice" if index in limits else "is saturated, so its wait is infinite")
-        except ModelError as error:
-            raise error.within("wait", str(queue)) from None
-        limits[index] = positive(limit, f"wait.{queue}", math.inf)
+    if isinstance(wait, Real):
+        wait = {index: positive(wait, "wait", math.inf) for index, q in enumerate(model.queues) if not q.saturated}
+    limits = {
+        queue: limit for queue, limit in enumerate(by_queue(model, wait, "wait", math.inf).tolist()) if limit < math.inf
+    }
     if not limits:
         raise ModelError("must name at least one queue", ("wait",))
     return limits

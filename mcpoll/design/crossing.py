@@ -14,6 +14,7 @@ from ..arrays import Floats
 
 _STRIDE = 10  # the most that u changes in one step beyond what is known: a solve near x* is dear
 _REACH = 1e5  # u is searched from 1 / this to this, in units of the scale at load 1
+_LEVEL = 1.1  # a wait with a pole doubles with u; one that grows by less than this factor has levelled off
 _NARROWEST_DIP = 1.05  # the ratio of the u around a lowest wait at which the search for a lower one ends
 
 
@@ -53,6 +54,13 @@ class Crossing:
     @property
     def gap(self) -> float:
         return min(abs(probe.share - 1) for probe in self.probes)
+
+    @property
+    def levels_off(self) -> bool:
+        """Whether the waits have stopped growing, so that a limit not yet reached never will be."""
+        last, *others = sorted(self.probes, key=lambda probe: -probe.scale)
+        earlier = [probe for probe in others if 2 * self._stretched(probe.scale) < self._stretched(last.scale)]
+        return bool(earlier) and last.share + last.error < min(_LEVEL * earlier[0].share, 1)
 
     def below(self, unstable: float) -> float:
         """The next scale, after one that has proved unstable."""

@@ -69,13 +69,28 @@ def test_a_limit_that_is_never_reached():
     assert found.scale == pytest.approx(2.5, rel=1e-4) and found.binding == 1 and "turns unstable" in str(found)
     found = mp.max_load(single(capacity=3), 5)
     assert found.scale == math.inf and found.binding is None
+    found = mp.max_load(single(capacity=2).replace(routing=mp.Cyclic(0.5)), 5)  # no method takes the heaviest loads
+    assert found.scale == math.inf and found.binding is None
+
+
+def test_a_limit_beyond_the_search_is_not_called_unreachable():
+    model = mp.Model([mp.Queue(0.3, SERVICE, "exhaustive"), mp.Queue(0.2, SERVICE, "gated")], mp.Cyclic(0.5))
+    with pytest.warns(mp.AccuracyWarning, match="safe side"):
+        assert mp.max_load(model, 1e7).binding == 1
+
+
+def test_slots_may_fill_before_any_queue_is_unstable():
+    full = mp.Queue(per_slot=mp.Discrete([0, 1], [0.5, 0.5]), service=1, discipline="1-limited", capacity=2)
+    rare = mp.Queue(per_slot=mp.Poisson(0.01), service=1, discipline="gated")
+    found = mp.max_load(mp.Model([full, rare], mp.Cyclic(1), slotted=True), [500, 500])
+    assert found.scale == pytest.approx(2, rel=1e-4) and found.binding is None and "every slot" in found.note
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"wait": -1}, "wait: must be a number greater than 0"),
-        ({"wait": {"b": 1}}, "wait.b: no queue is named"),
+        ({"wait": {"b": 1}}, "wait: no queue is named"),
         ({"wait": 1, "percentile": 0.99}, "percentile: is in percent, so write 99"),
         ({"wait": {}}, "must name at least one queue"),
         ({"wait": 1, "percentile": 100}, "percentile: must be less than 100"),

@@ -12,6 +12,7 @@ from mcpoll.design.optimization import screening
 from mcpoll.design.optimization.goal import Goal
 from mcpoll.design.optimization.square_root import lower_bound
 from mcpoll.design.optimization.varying import OF_DISCIPLINES, OF_ROUTINGS, space_of
+from mcpoll.errors import UnsettledError
 
 from ..gallery import EXTENSIONS, FEATURES, extended_model, random_model
 
@@ -112,7 +113,7 @@ def test_fixed_visits_stay_whole_in_slotted_time():
         return mp.Model(queues, mp.Cyclic(1), slotted=True)
 
     best = min(mp.solve(ring(length), tol=1e-5).overall_wait for length in range(2, 6))
-    assert mp.optimize(ring(5), "length", time_limit=2).cost <= best * (1 + 1e-4)
+    assert mp.optimize(ring(5), "length").cost <= best * (1 + 1e-4)
 
 
 def test_a_limit_on_a_wait_binds_or_is_reported():
@@ -199,3 +200,22 @@ def test_every_feature_is_optimised(extension):
 def test_bad_arguments(options, message):
     with pytest.raises(mp.ModelError, match=message):
         mp.optimize(system(["2-limited", "gated"]), **{"vary": "k", **options})
+
+
+def test_a_candidate_that_did_not_settle_is_not_taken_for_unstable(monkeypatch):
+    model = system(["exhaustive"] * 3)
+    best, solved = mp.optimize(model, "order").model, screening._solved
+
+    def unsettled(candidate, *arguments):
+        if candidate == best:
+            raise UnsettledError("did not settle")
+        return solved(candidate, *arguments)
+
+    monkeypatch.setattr(screening, "_solved", unsettled)
+    design = mp.optimize(best, "order")
+    assert design.model == best and design.before is not None and not design.proven
+
+
+def test_an_objective_without_a_number():
+    with pytest.raises(mp.ModelError, match="objective: returned no finite number"):
+        mp.optimize(system(["gated"] * 3), "order", objective=lambda solution: math.nan)

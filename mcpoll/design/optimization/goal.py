@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from numbers import Real
@@ -16,6 +16,7 @@ from ...errors import ModelError
 from ...model import Model
 from ...model.spec import show, squeeze, suggestion
 from ...solution import Solution
+from ..by_queue import by_queue, weights_of
 
 _ROUNDING = 1e-9  # a wait within this share of its limit keeps to it
 
@@ -30,6 +31,8 @@ class Tier(IntEnum):
 
 Rank = tuple[Tier, float]
 """Lower is better. The number is the cost, or else how far the candidate is from the tier before."""
+
+_ANYTHING = Tier.FEASIBLE, -math.inf
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,14 @@ class Score:
     cut_short: bool = False
 
     @classmethod
-    def without_solution(cls, tier: Tier, distance: float = 0.0) -> Score:
+    def without_solution(cls, tier: Tier, distance: float = 0.0, is_sure: bool = True) -> Score:
         rank = tier, distance
-        return cls(rank, (Tier.FEASIBLE, -math.inf) if tier is Tier.UNSOLVED else rank, rank)
+        return cls(rank, rank if is_sure and tier is not Tier.UNSOLVED else _ANYTHING, rank)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has no solution yet, but may get one with more time."""
+        return self.best == _ANYTHING
 
 
 @dataclass(frozen=True)
@@ -81,12 +89,10 @@ class Goal:
         if weights is None:
             used = (rates > 0).astype(float) if objective == "max" else rates / (rates.sum() or 1)
         else:
-            used = _by_queue(model, weights, "weights", 0.0)
-            if not used.any():
-                raise ModelError("must not all be 0", ("weights",))
+            used = weights_of(model, weights)
         if isinstance(max_wait, Real):
             max_wait = dict.fromkeys(np.flatnonzero(rates).tolist(), max_wait)
-        limits = _by_queue(model, {} if max_wait is None else max_wait, "max_wait", math.inf)
+        limits = by_queue(model, {} if max_wait is None else max_wait, "max_wait", math.inf)
         return cls(objective, used, limits, weights is None and objective == "sum")
 
     def score(self, solution: Solution, cut_short: bool = False) -> Score:
@@ -130,30 +136,3 @@ def _number(cost: Any) -> float:
     if not isinstance(cost, Real):
         raise ModelError(f"must return one number, got {show(cost)}", ("objective",))
     return math.inf if math.isnan(cost) else float(cost)
-
-
-def _by_queue(model: Model, given: Any, name: str, neutral: float) -> Floats:
-    """From a list, or from ``{queue: number}`` with ``neutral`` for the queues that it leaves out."""
-    size = len(model.queues)
-    if not isinstance(given, Mapping):
-        if isinstance(given, str | set) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
-            raise ModelError(f"must be a list or {{queue: number}}, got {show(given)}", (name,))
-        if len(given := dict(enumerate(given))) != size:
-            raise ModelError(f"has {len(given)} entries for {size} queues", (name,))
-    values, seen = np.full(size, neutral), set()
-    for key, value in given.items():
-        try:
-            queue = model.index(key)
-        except ModelError as error:
-            raise error.within(name) from None
-        if queue in seen:
-            raise ModelError("is given twice", (name, queue))
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not is_number or not (value == neutral or 0 < value < math.inf):
-            wanted = "a number greater than 0" if neutral else "a finite number of at least 0"
-            raise ModelError(f"must be {wanted}, got {show(value)}", (name, queue))
-        if model.queues[queue].saturated and value != neutral:
-            raise ModelError("cannot apply to a saturated queue, whose wait is infinite", (name, queue))
-        values[queue] = value
-        seen.add(queue)
-    return values

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engines.budget import Budget
-from ...errors import AccuracyWarning, UnstableError, UnsupportedError
+from ...errors import AccuracyWarning, ModelError, UnsettledError, UnstableError, UnsupportedError
 from ...model import Model
 from ...model.model import require_model
 from ...progress import reporter
@@ -77,6 +77,8 @@ def optimize(
         found = given
     if found.solution is None:
         raise _failure(screen, found.score)
+    if callable(objective) and found.score.cost == math.inf:
+        raise ModelError("returned no finite number for any candidate", ("objective",))
     is_winner = found.point == search.best or found.score.accuracy + screen[search.best].accuracy < 1e-5
     if ran_out and not search.proven:
         notes.append("time_limit ended the search; more time may find a better design")
@@ -93,7 +95,7 @@ def optimize(
         cost=found.score.cost,
         error=found.score.error,
         before=given.solution,
-        baseline=given.score.cost if given.score.rank[0] is not Tier.UNSOLVED else math.nan,
+        baseline=math.nan if given.score.is_open else given.score.cost,
         baseline_error=given.score.error,
         bound=lower_bound(model, goal.weights) if goal.objective == "sum" else None,
         proven=search.proven and is_winner,
@@ -120,8 +122,12 @@ def _searched(screen: Screen) -> Search:
         screen.reserve = _INSTANT_RESERVE * seconds
     search.run()
     if screen[search.best].rank[0] > Tier.TOO_SLOW:  # the time ran out before a race
-        search.best = min(screen.scores, key=lambda point: screen[point].worst)
+        search.best = min(screen.scores, key=lambda point: (_is_hopeless(screen[point]), screen[point].worst))
     return search
+
+
+def _is_hopeless(score: Score) -> bool:
+    return score.best[0] > Tier.TOO_SLOW
 
 
 def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
@@ -130,14 +136,15 @@ def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
     points = list(dict.fromkeys([screen.space.start, winner]))
     for turn, point in enumerate(points):
         seconds = max(0.9 * screen.clock.remaining / (len(points) - turn), _LEAST_SECONDS)
-        if screen[point].rank[0] is Tier.UNSTABLE:
+        if _is_hopeless(screen[point]):
             solved.append(_Solved(point, None, screen[point]))
             continue
         request = replace(Request.of(time_limit=seconds), punctual=True)
         try:
             solution = request.solve(screen.space.model_at(point), seed=screen.clock.seed + 1)
-        except UnstableError:
-            solved.append(_Solved(point, None, Score.without_solution(Tier.UNSTABLE)))
+        except UnstableError as error:
+            is_sure = not isinstance(error, UnsettledError)
+            solved.append(_Solved(point, None, Score.without_solution(Tier.UNSTABLE, is_sure=is_sure)))
         except UnsupportedError as reason:
             screen.refusal = str(reason)
             solved.append(_Solved(point, None, Score.without_solution(Tier.UNSOLVED)))
@@ -149,7 +156,8 @@ def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
 def _failure(screen: Screen, score: Score) -> Exception:
     if score.rank[0] is not Tier.UNSTABLE:
         return UnsupportedError(f"no candidate could be solved: {screen.refusal}")
-    advice = "raise time_limit" if screen.left <= 0 else "vary something else, or lower the arrival rates"
+    is_undecided = screen.left <= 0 or any(score.is_open for score in screen.scores.values())
+    advice = "raise time_limit" if is_undecided else "vary something else, or lower the arrival rates"
     return UnstableError(
         f"no stable design was found among {screen.tried:,} candidates at load {screen.space.model.load:.6g}; {advice}"
     )
@@ -164,8 +172,7 @@ def _changes(space: Space, point: Point, model: Model) -> Iterator[Change]:
 def _remarks(space: Space, given: _Solved, found: _Solved) -> Iterator[str]:
     assert found.solution is not None
     if given.solution is None:
-        is_unstable = given.score.rank[0] is Tier.UNSTABLE
-        yield "the model as given " + ("is unstable" if is_unstable else "could not be solved in time")
+        yield "the model as given " + ("could not be solved in time" if given.score.is_open else "is unstable")
     elif given.score.rank[0] is Tier.TOO_SLOW and found.score.rank[0] is Tier.FEASIBLE:
         yield "the model as given does not keep to max_wait"
     if free := [dial.label for i, dial in space.dials.items() if dial.unlimited and found.point[i] == dial.high]:

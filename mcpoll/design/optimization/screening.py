@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...engines.budget import Budget
-from ...errors import ModelError, UnstableError, UnsupportedError
+from ...errors import ModelError, UnsettledError, UnstableError, UnsupportedError
 from ...model import Model
 from ...solution import Solution
 from ...solving import Request
@@ -36,9 +36,10 @@ def screened(model: Model, goal: Goal | None, simulate: bool, level: int, second
         if bounds.fatal.min() <= 1:
             raise UnstableError
         solution = _solved(model, simulate, level, seconds, seed)
-    except UnstableError:
+    except UnstableError as error:
         scales = bounds.fatal if bounds.fatal.min() <= 1 else bounds.safe
-        return Score.without_solution(Tier.UNSTABLE, float(np.maximum(1 / scales.clip(1e-100) - 1, 0).sum()))
+        distance = float(np.maximum(1 / scales.clip(1e-100) - 1, 0).sum())
+        return Score.without_solution(Tier.UNSTABLE, distance, not isinstance(error, UnsettledError))
     except UnsupportedError as reason:
         return str(reason)
     return solution if goal is None else _scored(goal, solution)
@@ -147,10 +148,10 @@ class Screen:
             self.refusal, outcome = outcome, Score.without_solution(Tier.UNSOLVED)
         score = _scored(self.goal, outcome) if isinstance(outcome, Solution) else outcome
         earlier = self.scores.get(point)
-        is_rougher = score.rank[0] is Tier.UNSOLVED or (earlier is not None and score.accuracy > earlier.accuracy)
+        is_rougher = score.is_open or (earlier is not None and score.accuracy > earlier.accuracy)
         if earlier is None or not earlier.method or not is_rougher:
             self.scores[point] = score
-        is_final = score.accuracy <= TOLS[-1] and score.rank[0] is not Tier.UNSOLVED
+        is_final = score.accuracy <= TOLS[-1] and not score.is_open
         is_fine = score.method and not self.simulates and score.accuracy <= TOLS[1]
         self._levels[point] = math.inf if is_final else max(level, 1 if is_fine else 0)
         self.on_scored()

@@ -80,7 +80,7 @@ class Search:
     def _scan(self, point: Point) -> Point:
         """Each knob over its whole range, which crosses plateaus."""
         for index, values in enumerate(self._guesses):
-            point = self._best_among(point, [changed(point, {index: value}) for value in values])
+            point = self._best_among(here := point, (changed(here, {index: value}) for value in values))
         return point
 
     def _descend(self, point: Point, step: float = _FIRST_STEP) -> Point:

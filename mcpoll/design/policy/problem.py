@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import ModelError, UnstableError, UnsupportedError
+from ...errors import UnstableError, UnsupportedError
 from ...model import Cyclic, Model, Random, Table
 from ...model.model import require_model
-from ...model.spec import show
 from ...system import System
 from ...system.features import Feature
 from ...system.traffic import Traffic
 from ...timelaws import TimeLaw
+from ..by_queue import weights_of
 
 _OF_DISCIPLINES = Feature.TIMED_TOKEN, Feature.FIXED_TIME, Feature.POSITION_RULES
 
@@ -51,7 +51,7 @@ class Problem:
             model = model.replace(routing=Random(probs=(1 / size,) * size, switchover=model.routing.switchover))
         ways = System.of(model).positions
         pairs = zip(ways.source.tolist(), ways.target.tolist(), ways.time_index.tolist(), strict=True)
-        problem = cls(system, _checked(weights, system), {(i, j): ways.times[t] for i, j, t in pairs if i != j})
+        problem = cls(system, _checked(weights, model, system), {(i, j): ways.times[t] for i, j, t in pairs if i != j})
         if not all(np.isfinite(step.time.moment(2)) for step in problem.steps if step.time):
             raise UnsupportedError("optimal_policy does not take a time with an infinite variance")
         return problem
@@ -119,17 +119,11 @@ def _require_scope(model: Model, system: System) -> None:
         raise UnstableError(f"the load is {system.load:.6g}, and no policy is stable unless it is below 1")
 
 
-def _checked(given: Any, system: System) -> Floats:
+def _checked(given: Any, model: Model, system: System) -> Floats:
     rates = system.arrival_rates
     if given is None:
         return rates / rates.sum()
-    try:
-        weights = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        weights = np.empty(0)
-    if weights.shape != rates.shape or not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
-        cause = f"must be {len(rates)} finite numbers, none negative and not all 0, got {show(given)}"
-        raise ModelError(cause, ("weights",))
+    weights = weights_of(model, given)
     for queue in np.flatnonzero((weights > 0) != (rates > 0)).tolist():
         what = (
             f"a weight of 0 for {system.label(queue)}, whose customers might never be served; give it a small weight"

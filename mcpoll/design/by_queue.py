@@ -1,0 +1,47 @@
+"""Reading a user's number for each queue: weights, or limits on waits."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import ModelError
+from ..model import Model
+from ..model.spec import show
+
+
+def by_queue(model: Model, given: Any, name: str, neutral: float) -> Floats:
+    """From a list, or from ``{queue: number}`` with ``neutral`` for the queues that it leaves out."""
+    size = len(model.queues)
+    if not isinstance(given, Mapping):
+        if isinstance(given, str | set) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+            raise ModelError(f"must be a list or {{queue: number}}, got {show(given)}", (name,))
+        if len(given := dict(enumerate(given))) != size:
+            raise ModelError(f"has {len(given)} entries for {size} queues", (name,))
+    values, seen = np.full(size, neutral), set()
+    for key, value in given.items():
+        try:
+            queue = model.index(key)
+        except ModelError as error:
+            raise error.within(name) from None
+        if queue in seen:
+            raise ModelError("is given twice", (name, queue))
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not is_number or not (value == neutral or 0 < value < math.inf):
+            wanted = "a number greater than 0" if neutral else "a finite number of at least 0"
+            raise ModelError(f"must be {wanted}, got {show(value)}", (name, queue))
+        if model.queues[queue].saturated and value != neutral:
+            raise ModelError("cannot apply to a saturated queue, whose wait is infinite", (name, queue))
+        values[queue] = value
+        seen.add(queue)
+    return values
+
+
+def weights_of(model: Model, given: Any) -> Floats:
+    weights = by_queue(model, given, "weights", 0.0)
+    if not weights.any():
+        raise ModelError("must not all be 0", ("weights",))
+    return weights
