@@ -1,9 +1,9 @@
 """How much memory this process may take."""
 
-import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 _MOST_BY_DEFAULT = 8e9  # a large machine is usually shared
@@ -11,7 +11,13 @@ _MOST_BY_DEFAULT = 8e9  # a large machine is usually shared
 
 def default_limit() -> float:
     """Half of the least that the machine, a control group or `ulimit` allows, and at most 8 GB."""
-    return min(min(_physical(), *_group_limits(), *_room_under_ulimit(), math.inf) / 2, _MOST_BY_DEFAULT)
+    return min(min([_granted(), *_room_under_ulimit()]) / 2, _MOST_BY_DEFAULT)
+
+
+@cache
+def _granted() -> float:
+    """Read once: the files take longer than a small solve."""
+    return min([_physical(), *_group_limits()])
 
 
 def _physical() -> float:

@@ -101,6 +101,8 @@ def tail(
                 if queue
                 else [i for i, q in enumerate(model.queues) if not q.saturated or quantity in _QUANTITIES_OF_VISITS]
             )
+            if not queues:
+                raise ModelError(f"every queue is saturated, so none has a finite {quantity}; try --of cycle")
             laws = {model.names[index]: getattr(solution, quantity)(index) for index in queues}
         options.show(Tails.of(quantity, laws, percentiles, beyond or []))
         for law in laws.values() if ax else ():

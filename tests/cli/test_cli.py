@@ -48,3 +48,10 @@ def test_a_slip_overwrites_no_model(tmp_path):
 @pytest.mark.parametrize("arguments", [("tail", "-t", "inf", "--json"), ("sweep", "--vary", "load=0.1:0.9")])
 def test_senseless_options_are_status_2(arguments):
     assert run(*arguments, EXAMPLES / "threshold.json")[:2] == (2, "")
+
+
+def test_tails_of_saturated_queues_alone(tmp_path):
+    queue = {"saturated": True, "service": 1, "discipline": "1-limited"}
+    (tmp_path / "m.json").write_text(json.dumps({"queues": [queue], "routing": {"type": "cyclic", "switchover": 1}}))
+    status, _, err = run("tail", tmp_path / "m.json")
+    assert status == 2 and "every queue is saturated" in err
