@@ -149,7 +149,7 @@ class Moments:
 
     def __init__(self, lst: Lst, scale: float) -> None:
         nodes = chebyshev.chebpts1(_NODES)
-        self.reach, shrunk, before = 0.3 / scale, False, None
+        self.reach, shrunk, before = 0.15 / scale, False, None
         for attempt in range(40):
             upper = lst(1j * self.reach * nodes[_NODES // 2 :], NOISE / 10)
             self._series = chebyshev.chebfit(nodes, np.concatenate([upper[::-1].conj(), upper]), _NODES - 1)

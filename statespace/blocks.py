@@ -55,17 +55,17 @@ class BlockTriangular:
         _substitute(self._entries, self.blocks, self.kinds, inverses, self.start, rate, gain * mass, out)
         return out
 
-    def horner(self, terms: Iterable[tuple[float, Mass]]) -> Mass:
+    def horner(self, terms: Iterable[Mass]) -> Mass:
+        """It may overwrite the terms."""
         terms = iter(terms)
-        total = np.multiply(*next(terms))
-        for weight, mass in terms:
-            out = np.multiply(weight, mass)
+        total = next(terms)
+        for out in terms:
             _add_step(self._entries, self.start, *(part.view(float).reshape(len(out), -1) for part in (total, out)))
             total = out
         return total
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
-        return self.horner((weight, mass) for weight in weights[::-1])
+        return self.horner(np.multiply(weight, mass) for weight in weights[::-1])
 
     @property
     def _entries(self) -> tuple[Ints, Ints, Floats]:

@@ -33,6 +33,11 @@ def plus(first: Any, second: Any) -> Any:
     return first + second
 
 
+def complex_product(first: Any, second: Any) -> Any:
+    """Each holds real and imaginary parts in turn."""
+    return (first.view(complex) * second.view(complex)).view(float)
+
+
 def recurrence(lanes: Any, factor: float, before: float) -> Any:
     """y[k] = lanes[k] + factor y[k - 1], from y[-1] = ``before``."""
     result = lanes.copy()
@@ -57,6 +62,7 @@ type_callable(load)(lambda _: lambda array, at, count: _Lanes(array.dtype) if ar
 type_callable(store)(lambda _: lambda array, at, count, lanes: types.none if array.dtype == lanes.dtype else None)
 type_callable(times)(lambda _: lambda factor, lanes: lanes)
 type_callable(recurrence)(lambda _: lambda lanes, factor, before: lanes)
+type_callable(complex_product)(lambda _: lambda first, second: first if first == second else None)
 type_callable(plus)(lambda _: lambda first, second: first if first == second else None)
 
 
@@ -123,6 +129,19 @@ def _times(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @lower_builtin(plus, _Lanes, _Lanes)
 def _plus(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fadd(*arguments, flags=["contract"])
+
+
+@lower_builtin(complex_product, _Lanes, _Lanes)
+def _complex_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (first, second), lanes = arguments, range(signature.args[0].count)
+
+    def chosen(vector: Any, places: list[int]) -> Any:
+        return builder.shuffle_vector(vector, vector, ir.VectorType(cgutils.int32_t, len(lanes))(places))
+
+    real, imaginary = (chosen(second, [lane & ~1 | odd for lane in lanes]) for odd in (0, 1))
+    turned = builder.fmul(chosen(first, [lane ^ 1 for lane in lanes]), first.type([-1.0, 1.0] * (len(lanes) // 2)))
+    parts = (builder.fmul(*pair, flags=["contract"]) for pair in ((first, real), (turned, imaginary)))
+    return builder.fadd(*parts, flags=["contract"])
 
 
 @lower_builtin(recurrence, _Lanes, types.Float, types.Float)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,36 +89,35 @@ class Triangular:
 
     def resolve(self, mass: Mass, rate: float, end: Any, gain: float) -> Mass:
         """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
-        out = np.empty_like(mass)
+        out = np.empty(mass.shape, mass.dtype)
         if mass.ndim == 1:
             kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, np.ascontiguousarray(mass), out)
         else:
-            column_kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, mass.view(float), out.view(float))
+            real = _flat(mass), _flat(out), np.empty(2 * len(end))
+            column_kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, *real)
         return out
 
-    def horner(self, terms: Iterable[tuple[float, Mass]]) -> Mass:
-        """sum_j weight_j mass_j A^j for masses with columns; the (weight, mass) come from the highest power down."""
-        terms = iter(terms)
-        total = np.multiply(*next(terms))
-        out = np.empty_like(total)
-        for weight, mass in terms:
-            real = mass.view(float), total.view(float), out.view(float)
-            column_kernels.horner_step(tuple(self.matrix), self.start, weight, *real)
-            total, out = out, total
-        return total
+    def horner(self, terms: Iterable[Mass]) -> Mass:
+        """sum_j mass_j A^j, from the highest power down."""
+        return self._by_horner((1.0, term) for term in terms)
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
         """sum_j weights[j] mass A^j."""
-        if len(weights) > 1 and self.matrix.rows[-1] >= _LONG_RUN * len(self.matrix.moves):
-            return self._by_horner(np.ascontiguousarray(mass), weights)
-        return self._by_powers(mass, weights)
+        if mass.ndim == 1 and self.matrix.rows[-1] < _LONG_RUN * len(self.matrix.moves):
+            return self._by_powers(mass, weights)
+        return self._by_horner((weight, mass) for weight in weights[::-1])
 
-    def _by_horner(self, mass: Mass, weights: Floats) -> Mass:
-        total, gain, buffers = mass, weights[-1], (np.empty_like(mass), np.empty_like(mass))
-        for step, weight in enumerate(weights[-2::-1]):
-            kernels.horner_step(tuple(self.matrix), self.start, weight, mass, gain, total, buffers[step % 2])
-            total, gain = buffers[step % 2], 1.0
-        return total
+    def _by_horner(self, terms: Iterator[tuple[float, Mass]]) -> Mass:
+        """The real numbers of a row lie side by side, so columns only make the runs longer."""
+        gain, total = first = next(terms)
+        width = len(_flat(total[:1]))
+        rows, starts, offsets, probs, moves = self.matrix
+        matrix = tuple(self.matrix) if width == 1 else (rows * width, starts, offsets * width, probs, moves)
+        buffers = cycle([np.empty(total.shape, total.dtype) for _ in range(2)])
+        for (weight, mass), out in zip(terms, buffers, strict=False):
+            kernels.horner_step(matrix, self.start * width, weight, _flat(mass), gain, _flat(total), _flat(out))
+            total, gain = out, 1.0
+        return float(gain) * total if total is first[1] else total
 
     def _by_powers(self, mass: Mass, weights: Floats) -> Mass:
         out, last = float(weights[0]) * mass, np.empty_like(mass)
@@ -128,6 +128,23 @@ class Triangular:
             kernels.add_powers(tuple(self.matrix), self.start, block, mass, last, out, ring)
             mass = last
         return out
+
+
+def scaled(mass: Mass, factors: Mass) -> Mass:
+    """Each complex column times its factor."""
+    out = np.empty(mass.shape, complex)
+    column_kernels.scale(_flat(mass), _flat(factors), _flat(out))
+    return out
+
+
+def largest_mass(mass: Mass) -> float:
+    """A bound on that in any column."""
+    return float(column_kernels.absolute_sum(_flat(mass)))
+
+
+def _flat(mass: Mass) -> Floats:
+    """Its real numbers in one line: a view, unless the rows are not contiguous."""
+    return mass.ravel().view(mass.real.dtype)
 
 
 class LinkRuns(NamedTuple):
@@ -232,7 +249,8 @@ class Link:
             out += mass if self.weights[0] == 1 else float(self.weights[0]) * mass
         elif mass.ndim > 1:
             link = self.sources, self.targets, self.weights, self.source_start, self.target_start
-            column_kernels.scatter(*link, mass.view(float), out.view(float))
+            assert out.flags.c_contiguous
+            column_kernels.scatter(link, 2 * mass.shape[1], _flat(mass), _flat(out))
         elif self._runs is not None and mass.dtype.kind == "f" and out.flags.c_contiguous:
             kernels.scatter_runs(tuple(self._runs), np.ascontiguousarray(mass, out.dtype), out)
         else:

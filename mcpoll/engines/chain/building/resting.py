@@ -1,6 +1,6 @@
 """The rest of a server that waits for enough customers."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,12 @@ class Rest:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_plain"}
 
-    def solver(self, factor: complex = 1.0) -> Any:
+    def solver(self, factor: Any = 1.0) -> Any:
         """Takes a mass to the epochs in each row, if each is discounted by ``factor``."""
         from scipy.sparse.linalg import splu
 
         if len(self.rows) == 1:
-            return lambda mass: mass * (factor / (1 - factor * self.within[0, 0]))
+            return partial(np.multiply, factor / (1 - factor * self.within[0, 0]))
         solve = splu(sparse.csc_matrix(sparse.identity(len(self.rows)) - factor * self.within), "NATURAL").solve
         return lambda mass: factor * solve(mass.astype(np.result_type(factor, float)))
 

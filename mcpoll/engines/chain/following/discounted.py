@@ -11,12 +11,17 @@ import numpy as np
 
 from ....arrays import Floats, Numbers
 from ....errors import UnsupportedError
+from ....statespace.operators import scaled
 from ..building import Arrivals, Duration, Phases, Rest, Series, TimedServices
 
 _MOST_SPLIT_TERMS = 2048  # the split needs a table of this many terms squared
 
 
 class Discounted(ABC):
+    def within(self, slack: float) -> "Discounted":
+        """A cheaper form, whose `advance` may lose this share of the mass."""
+        return self
+
     @abstractmethod
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
         """The mass at the end, discounted over the whole duration."""
@@ -60,6 +65,8 @@ class DiscountedSeries(Discounted):
     def __init__(self, series: Series, s: Numbers) -> None:
         self.series, self.s, self.terms = series, s, len(series.weights)
         self._splits: dict[int, Numbers] = {}
+        self._used, atoms = self.terms, series.time.atoms()
+        self._factor = series.time.lst(s) if atoms is not None and len(atoms[0]) == 1 else None
 
     @cached_property
     def weights(self) -> Numbers:
@@ -90,14 +97,24 @@ class DiscountedSeries(Discounted):
             split[:, :, column] = (np.fft.ifft2(ratio) / turn)[:before, : self.terms]
         return split
 
+    @cached_property
+    def _beyond(self) -> Floats:
+        """Less the largest weight of all terms after each, so that it ascends."""
+        sizes = np.abs(self.weights if self._factor is None else np.outer(self.series.weights, self._factor))
+        return -np.append(np.cumsum(sizes[:0:-1], axis=0)[::-1].max(axis=1), 0)
+
+    def within(self, slack: float) -> Discounted:
+        self._used = int(np.searchsorted(self._beyond, -slack)) + 1
+        return self
+
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
-        if (atoms := self.series.time.atoms()) is not None and len(atoms[0]) == 1:  # real weights will do
-            total = arrivals.horner((weight, mass) for weight in self.series.weights[::-1])
-            return np.multiply(total, self.series.time.lst(self.s), out=total)
-        return arrivals.horner((1.0, mass * weights) for weights in self.weights[::-1])
+        if self._factor is not None:  # real weights will do
+            flat = arrivals.polynomial(mass, self.series.weights[: self._used])
+            return scaled(flat, self._factor)
+        return arrivals.horner(scaled(mass, weights) for weights in self.weights[: self._used][::-1])
 
     def resume(self, arrivals: Arrivals, snapshots: Floats) -> Numbers:
-        return arrivals.horner((1.0, term) for term in _mixed(snapshots, self.split(len(snapshots))))
+        return arrivals.horner(_mixed(snapshots, self.split(len(snapshots))))
 
     def split(self, before: int) -> Numbers:
         if before not in self._splits:
@@ -114,9 +131,11 @@ class DiscountedRest(Discounted):
     def __init__(self, rest: Rest, s: Numbers) -> None:
         rate = rest.traffic.rate
         factors = rate / (rate + (np.expm1(np.minimum(s.real, 700) + 1j * s.imag) if rest.traffic.slotted else s))
-        self._solvers = [rest.solver(factor) for factor in factors]
+        self._solvers = [rest.solver(factor) for factor in (factors if len(rest.rows) > 1 else [factors])]
 
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
+        if len(mass) == 1:
+            return self._solvers[0](mass)
         return np.column_stack([solve(column) for solve, column in zip(self._solvers, mass.T, strict=True)])
 
     def resume(self, arrivals: Arrivals, snapshots: Floats) -> Numbers:

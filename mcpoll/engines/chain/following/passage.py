@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,19 @@ import numpy as np
 from ....arrays import Floats, Numbers
 from ....errors import UnsupportedError, out_of_memory_refused
 from ....solvers.threads import cores, one_blas_thread
-from ....statespace.operators import Link
+from ....statespace.operators import Link, largest_mass
 from ....timelaws import constant
 from ...budget import Budget, question
 from ..building import Delivery, Duration, Key, Network, Node, Series, TimedServices, directly, sweep
 from .discounted import Discounted, columns, discounted
 
-_WIDTH = 8  # points s that share one pass over the states
+_WIDTH, _WIDEST = 8, 64  # points s that share one pass over the states
+_FEW_NUMBERS = 20_000  # in a mass; a step on fewer is mostly overhead, so small chains take more points at once
 _LEAST_SECONDS = 2.0  # half a transform is of no use, so even the shortest time limit allows this
 _VECTORS_IN_USE = 24  # complex ones for each point s; it decides how many fit the memory
 _LIGHTEST_ATOM = 1e-11  # lighter ones are not followed, or their number would grow without end
 _TICKS = 1e13  # in one unit of `scale`, so that equal sums of times meet exactly
+_SPARED_STEPS = 400  # the nth step may lose noise / (this + 4n), which in 10,000 steps is at most about the noise
 
 Discount = Callable[[Duration], Discounted]
 
@@ -60,7 +63,7 @@ class FirstPassage(ABC):
         rows = max(len(visit.space) for visit in self.network.visits)
         room = int(self.budget.memory // (16 * _VECTORS_IN_USE * rows))
         workers = max(1, min(cores(), room // _WIDTH, 8))
-        width = max(1, min(_WIDTH, room, -(-len(s) // workers)))
+        width = max(1, min(max(_WIDTH, _FEW_NUMBERS // rows // _WIDTH * _WIDTH), _WIDEST, room, -(-len(s) // workers)))
         budget, abandoned, pool = (
             question.get() or self.budget.renewed(),
             threading.Event(),
@@ -83,15 +86,20 @@ class FirstPassage(ABC):
                 pool.shutdown(wait=False, cancel_futures=True)
 
     def _lst(self, s: Numbers, noise: float, abandoned: threading.Event) -> Numbers:
-        total, first = np.zeros(len(s), complex), True
-        discount: Any = cache(lambda duration: discounted(duration, self.rates(s)))
+        total, first, allowances = np.zeros(len(s), complex), True, (noise / n for n in count(_SPARED_STEPS, 4))
+        exact: Any = cache(lambda duration: discounted(duration, self.rates(s)))
 
         def passage(key: Key, node: Node, mass: Numbers) -> Numbers | None:
             absorbed, rest = self.absorb(key, node, mass)
             total[:] += absorbed
             if rest is None or abandoned.is_set():
                 return None
-            absorbed, rest = self.through(key, node, rest, discount, s, first)
+            if node.duration is None:
+                return rest
+            slack = next(allowances) / max(largest_mass(rest), 1e-300)
+            if slack > 1 and not first:
+                return None
+            absorbed, rest = self.through(key, node, rest, lambda time: exact(time).within(slack), s, first)
             total[:] += absorbed
             return rest
 
@@ -99,7 +107,7 @@ class FirstPassage(ABC):
         deliveries = [(key, link, wide[id(mass)]) for key, link, mass in self.starts]
         while deliveries:
             masses, first = sweep(self.network, deliveries, passage), False
-            alive = {key: mass for key, mass in masses.items() if _weight(mass) > noise / len(masses) / 4}
+            alive = {key: mass for key, mass in masses.items() if largest_mass(mass) > noise / len(masses) / 4}
             deliveries = directly(alive)
         return total
 
@@ -147,8 +155,3 @@ class FirstPassage(ABC):
             for time, prob in zip(*atoms, strict=True):
                 fixed = self.network.duration(constant(time)) if time else None
                 yield time, prob * (mass if fixed is None else fixed.advance(node.arrivals, mass))
-
-
-def _weight(mass: Numbers) -> float:
-    """The largest mass in any column."""
-    return float(np.abs(mass.view(float)).sum(axis=0).max())
