@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,9 +55,8 @@ class BlockTriangular:
         _substitute(self._entries, self.blocks, self.kinds, inverses, self.start, rate, gain * mass, out)
         return out
 
-    def horner(self, terms: Iterable[Mass]) -> Mass:
+    def horner(self, terms: Iterator[Mass]) -> Mass:
         """It may overwrite the terms."""
-        terms = iter(terms)
         total = next(terms)
         for out in terms:
             _add_step(self._entries, self.start, *(part.view(float).reshape(len(out), -1) for part in (total, out)))

@@ -61,7 +61,17 @@ def resolve(matrix: Array, start: int, rate: float, end: float, gain: float, mas
 
 
 @lean_kernel
-def horner_step(matrix: Array, start: int, weight: float, mass: Array, gain: float, known: Array, out: Array) -> None:
+def horner_steps(
+    matrix: Array, start: int, weights: Array, mass: Array, gain: float, known: Array, out: Array, spare: Array
+) -> None:
+    """A step for each weight, from ``gain`` ``known``. The results go to ``out`` and ``spare`` in turn."""
+    for weight in weights:
+        _horner_step(matrix, start, weight, mass, gain, known, out)
+        gain, known, out, spare = 1.0, out, spare, out
+
+
+@piece
+def _horner_step(matrix: Array, start: int, weight: float, mass: Array, gain: float, known: Array, out: Array) -> None:
     """out <- weight mass + gain known A."""
     rows, starts, offsets, probs, moves = matrix
     first, width = uint64(start), uint64(BYTES // out.itemsize)

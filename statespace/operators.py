@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ Mass = NDArray[Any]
 """A real vector with an entry for each state, or a complex array with a row for each. Operators keep its precision."""
 
 _LONG_RUN = 8  # rows in the average run, from which whole vectors beat single entries
+_STEPS_IN_A_CALL = 64  # a kernel cannot be interrupted
 _FEW_ENTRIES = 2_000  # a smaller link takes less time than finding its runs
 
 
@@ -97,27 +97,28 @@ class Triangular:
             column_kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, *real)
         return out
 
-    def horner(self, terms: Iterable[Mass]) -> Mass:
+    def horner(self, terms: Iterator[Mass]) -> Mass:
         """sum_j mass_j A^j, from the highest power down."""
-        return self._by_horner((1.0, term) for term in terms)
+        return self._by_horner(1.0, next(terms), ((np.ones(1), term) for term in terms))
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
         """sum_j weights[j] mass A^j."""
         if mass.ndim == 1 and self.matrix.rows[-1] < _LONG_RUN * len(self.matrix.moves):
             return self._by_powers(mass, weights)
-        return self._by_horner((weight, mass) for weight in weights[::-1])
+        rest = weights[-2::-1].copy()
+        blocks = (rest[k : k + _STEPS_IN_A_CALL] for k in range(0, len(rest), _STEPS_IN_A_CALL))
+        return self._by_horner(float(weights[-1]), mass, ((block, mass) for block in blocks))
 
-    def _by_horner(self, terms: Iterator[tuple[float, Mass]]) -> Mass:
+    def _by_horner(self, gain: float, first: Mass, terms: Iterator[tuple[Floats, Mass]]) -> Mass:
         """The real numbers of a row lie side by side, so columns only make the runs longer."""
-        gain, total = first = next(terms)
-        width = len(_flat(total[:1]))
-        rows, starts, offsets, probs, moves = self.matrix
+        (rows, starts, offsets, probs, moves), width, total = self.matrix, len(_flat(first[:1])), _flat(first)
         matrix = tuple(self.matrix) if width == 1 else (rows * width, starts, offsets * width, probs, moves)
-        buffers = cycle([np.empty(total.shape, total.dtype) for _ in range(2)])
-        for (weight, mass), out in zip(terms, buffers, strict=False):
-            kernels.horner_step(matrix, self.start * width, weight, _flat(mass), gain, _flat(total), _flat(out))
-            total, gain = out, 1.0
-        return float(gain) * total if total is first[1] else total
+        out, spare, result = np.empty_like(total), np.empty_like(total), None
+        for weights, mass in terms:
+            kernels.horner_steps(matrix, self.start * width, weights, _flat(mass), gain, total, out, spare)
+            out, spare = (spare, out) if len(weights) % 2 else (out, spare)
+            result, total, gain = spare, spare, 1.0
+        return gain * first if result is None else result.view(first.dtype).reshape(first.shape)
 
     def _by_powers(self, mass: Mass, weights: Floats) -> Mass:
         out, last = float(weights[0]) * mass, np.empty_like(mass)
@@ -144,7 +145,7 @@ def largest_mass(mass: Mass) -> float:
 
 def _flat(mass: Mass) -> Floats:
     """Its real numbers in one line: a view, unless the rows are not contiguous."""
-    return mass.ravel().view(mass.real.dtype)
+    return mass.ravel().view(float) if mass.dtype.kind == "c" else mass.ravel()
 
 
 class LinkRuns(NamedTuple):

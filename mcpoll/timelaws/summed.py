@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +13,25 @@ from ..arrays import Floats, Numbers
 from .law import TimeLaw, poisson_pmf
 from .quadrature import Quantiles, expectation_rule
 
+_PRODUCTS = 16  # in a row; each adds a unit of rounding
+_FEW_TIMES = 100  # for fewer, the loop costs more than the exponentials
+
+
+def _discounts(s: Numbers, times: Floats) -> Numbers:
+    """exp(-s t), with a row for each s. An inversion's points are evenly spaced, and then most rows are products."""
+    step = (s[-1] - s[0]) / (len(s) - 1) if len(s) > 2 else np.nan
+    if not (
+        len(times) > _FEW_TIMES
+        and step.real == 0
+        and step
+        and np.abs(np.diff(s) - step).max() <= 1e-15 * np.abs(s).max()
+    ):
+        return np.exp(-np.outer(s, times))
+    rows, turn = np.empty((len(s), len(times)), complex), np.exp(-complex(step) * times)
+    for k, point in enumerate(s):
+        rows[k] = rows[k - 1] * turn if k % _PRODUCTS else np.exp(-point * times)
+    return rows
+
 
 class SummedLaw(TimeLaw):
     @abstractmethod
@@ -21,22 +41,22 @@ class SummedLaw(TimeLaw):
         damping = float(s.real.min(initial=np.inf))
         return self.nodes(float(np.abs(s.imag).max(initial=0)), 40 / damping if damping > 0 else np.inf)
 
-    def _expected(self, function: np.ufunc, s: Numbers) -> Numbers:
+    def _expected(self, function: Callable[[Numbers, Floats], Numbers], s: Numbers) -> Numbers:
         values, weights = self.nodes_for(s)
         blocks = np.array_split(s.ravel(), 1 + s.size * len(values) // 2**21)
-        return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).reshape(s.shape)
+        return np.concatenate([function(block, values) @ weights for block in blocks]).reshape(s.shape)
 
     def lst(self, s: ArrayLike) -> Numbers:
-        return self._expected(np.exp, np.asarray(s) + 0.0)
+        return self._expected(_discounts, np.asarray(s) + 0.0)
 
     def complement(self, s: Numbers) -> Numbers:
-        return -self._expected(special.expm1, s)
+        return -self._expected(lambda points, times: special.expm1(-np.outer(points, times)), s)
 
     def discounted_counts(self, rate: float, terms: int, s: Numbers) -> Numbers:
         damping = float(s.real.min())
         horizon = min((2 * terms + 50) / rate, 40 / damping if damping > 0 else np.inf)
         values, weights = self.nodes(rate + float(np.abs(s).max()), horizon)
-        discounted = weights[:, None] * np.exp(-np.outer(values, s))
+        discounted = (_discounts(s, values) * weights).T
         means, counts = rate * values, []
         for block in np.array_split(np.arange(terms), min(terms, 1 + terms * len(values) // 2**18)):
             reach = 12 * math.sqrt(block[-1]) + 100  # a mean farther from the count gives it less than 1e-30

@@ -4,7 +4,7 @@ Mass then carries the factor exp(-s * time elapsed), and what arrives somewhere 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import cached_property, reduce, singledispatch
 
 import numpy as np
@@ -184,7 +184,7 @@ def columns(mass: Floats, count: int) -> Numbers:
     return np.repeat(mass.astype(complex)[:, None], count, axis=1)
 
 
-def _mixed(snapshots: Floats, split: Numbers) -> Iterable[Numbers]:
+def _mixed(snapshots: Floats, split: Numbers) -> Iterator[Numbers]:
     """sum_j snapshots[j] split[j, k], from the last k to the first."""
     for k in reversed(range(split.shape[1])):
         yield (snapshots.T @ np.ascontiguousarray(split[:, k]).view(float)).view(complex)
