@@ -1,6 +1,8 @@
 import os
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already fill the cores
+# The test workers already fill the cores. Tests of threads ask for them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 from hypothesis import HealthCheck, settings
 

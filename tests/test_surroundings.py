@@ -161,3 +161,17 @@ def test_simulated_times_have_atoms():
 def test_the_residual_passes_over_a_queue_without_arrivals():
     model = mp.Model([mp.Queue(rate, 1, "exhaustive") for rate in (0.5, 0)], mp.Cyclic(0))
     assert mp.laws.pseudoconservation(model).residual([0.5, np.nan]) == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "queues"), [("chain", 2), ("branching", 2), ("branching", 400), ("power_series", 8)]
+)
+def test_a_second_thread_changes_no_result(method, queues, monkeypatch):
+    kinds = ("1-limited",) if method == "power_series" else ("gated", "exhaustive")
+    members = [mp.Queue((0.2 + 0.1 * (i % 3)) / queues, 1, kinds[i % len(kinds)]) for i in range(queues)]
+    found = []
+    for threads in "12":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        solution = mp.solve(mp.Model(members, mp.Cyclic(mp.Exponential(0.2))), method, tol=1e-6)
+        found.append([*solution.mean_wait, *(solution.wait(0).lst(1j * np.arange(40)) if queues == 2 else [])])
+    np.testing.assert_allclose(*found, rtol=1e-11, atol=1e-12)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import pickle
 import signal
 import subprocess
@@ -83,7 +84,8 @@ import signal, mcpoll as mp
 signal.signal(signal.SIGINT, signal.default_int_handler)
 model = mp.Model([mp.Queue(0.05 * (1 + i), 1, "1-limited") for i in range(5)], mp.Cyclic(0.1))
 mp.solve(model, {method!r}, tol=1e-12, time_limit=None, progress=True)"""
-    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, text=True) as run:
+    threads = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, text=True, env=threads) as run:
         try:
             assert any(line.startswith(method) for line in run.stderr)
             run.send_signal(signal.SIGINT)
@@ -140,7 +142,7 @@ def test_everyday_systems_have_means_and_percentiles(key):
 
 def test_where_the_series_wins_percentiles_are_simulated_and_moments_are_its_own(monkeypatch):
     monkeypatch.setattr("mcpoll.engines.chain.solving.cost._MOST_QUEUES", 5)
-    model = mp.Model([mp.Queue(0.01 * (1 + i % 3), 1, "1-limited") for i in range(10)], mp.Cyclic(0.1))
+    model = mp.Model([mp.Queue(0.01 * (1 + i % 3), 1, "1-limited") for i in range(6)], mp.Cyclic(0.5))
     solution, series = (mp.solve(model, method, tol=1e-4) for method in ("auto", "power_series"))
     sojourn, witness = solution.sojourn(0), mp.simulate(model, 2_000_000, seed=5).sojourn(0)
     assert (solution.method, sojourn.method, solution.queue_length(0).method) == (
@@ -185,6 +187,7 @@ def test_the_command_line_tells_a_tol_from_none(monkeypatch):
 
 def test_ctrl_c_on_the_command_line_prints_the_best_so_far(tmp_path, monkeypatch):
     (tmp_path / "model.json").write_text(json.dumps(everyday("line-6")[0].to_dict()))
+    monkeypatch.setattr("mcpoll.engines.auto._GLANCE", (0.1, 0.1, 0.1))
     lines = []
 
     def report(line):

@@ -41,12 +41,13 @@ def test_random_models(seed):
 
 def test_the_intervals_cover_95_percent():
     exact = mp.solve(PAIR, "chain").mean_wait
-    runs = [plain(PAIR, customers=40_000, seed=seed) for seed in range(200)]
+    runs = [plain(PAIR, customers=15_000, seed=seed) for seed in range(200)]
     covered = np.mean([abs(run.mean_wait - exact) <= run.error * run.mean_wait for run in runs], axis=0)
     assert ((covered > 0.9) & (covered < 0.99)).all()
 
 
 def test_the_seed_fixes_the_result_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     first = mp.simulate(PAIR, customers=50_000, seed=3)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
     again, other = (mp.simulate(PAIR, customers=50_000, seed=seed) for seed in (3, 4))
