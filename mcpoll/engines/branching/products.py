@@ -5,6 +5,7 @@ steps, u_j = 1 - z_j is the chance that a customer at queue j has a marked desce
 rate at which such customers arrive. Each gap S contributes the factor E[exp(-A S)].
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,14 +56,18 @@ class Round(NamedTuple):
     stretch: Floats
 
 
-class _Window(NamedTuple):
-    """The last ``span`` steps, as in `Products.traced`. If it is ``alone``, at most a round, nothing earlier counts."""
-
-    span: int
-    discount: complex
-    queue: int
-    lost: complex
-    alone: bool
+_WINDOW = np.dtype(
+    [
+        ("step", np.int64),
+        ("span", np.int64),
+        ("discount", complex),
+        ("queue", np.int64),
+        ("lost", complex),
+        ("alone", bool),
+    ],
+    align=True,
+)
+"""The ``span`` steps up to ``step``, as in `Products.traced`. If it is ``alone``, nothing earlier counts."""
 
 
 class Products:
@@ -150,51 +155,55 @@ class Products:
         With a ``span`` it goes back only so many steps, at most a round, and updates ``u``. They are discounted,
         and each service at ``queue`` is itself marked with the chance ``lost``.
         """
-        rows, values, rests = u.reshape(-1, u.shape[-1]), np.empty(u[..., 0].size, complex), self._resting
-        discounts, losses = (np.broadcast_to(x, u.shape[:-1]).astype(complex).ravel() for x in (discount, lost))
+        rows = u.reshape(-1, u.shape[-1])
+        windows = _windows(np.broadcast_to(step, u.shape[:-1]), span, discount, queue, lost, span > 0)
         share = max(1, _VISITS_IN_A_BLOCK // (span or 50 * len(self._round.order)))
-
-        def block(start: int) -> None:
-            lanes = tuple(array[start : start + share] for array in (rows, discounts, losses, values))
-            own, elsewhere = table._replace(scratch=table.scratch.copy()), self._arrivals.stream_rates.astype(complex)
-            _traces(self._round, self._arrivals, own, rests, step, span, queue, lanes, np.zeros(0), elsewhere)
-
-        list(spread(block, range(0, len(rows), share)))
-        return _converged(values).reshape(u.shape[:-1])
+        return self._followed(table, self._resting, windows, rows.__getitem__, share, 1e-14).reshape(u.shape[:-1])
 
     def _run(
         self, step: Any, queue: Any, u: Any, discount: Any, span: Any, goal: float, rests: Floats, tally: Floats | None
     ) -> Numbers:
-        arrays = np.broadcast_arrays(step, queue, span, u, discount)
-        steps, queues, spans = (array.ravel().astype(np.int64) for array in arrays[:3])
-        marks, discounts = (array.ravel().astype(complex) for array in arrays[3:])
-        table, values = self.table(discounts), np.empty(len(steps), complex)
-        tallies = np.zeros((len(steps), 0)) if tally is None else tally
-        share = int(np.clip(0.05 / SECONDS_PER_VISIT / len(self._round.order), 1, 1 + len(steps) // 16))
+        steps, queues, marks, *_ = np.broadcast_arrays(step, queue, u, discount, span)
+        windows, every = _windows(steps, span, discount, 0, 0, False), np.arange(len(self._round.service_times))
+        queues, marks = queues.reshape(-1, 1), marks.reshape(-1, 1).astype(complex)
+        share = int(np.clip(0.05 / SECONDS_PER_VISIT / len(self._round.order), 1, 1 + len(windows) // 16))
+
+        def rows(lanes: slice) -> Numbers:
+            return np.where((queues[lanes] == every) | (queues[lanes] == ALL_QUEUES), marks[lanes], 0)
+
+        table = self.table(windows["discount"])
+        return self._followed(table, rests, windows, rows, share, goal, tally).reshape(steps.shape)
+
+    def _followed(
+        self,
+        table: TimeTable,
+        rests: Floats,
+        windows: np.ndarray,
+        marks: Callable[[slice], Numbers],
+        share: int,
+        goal: float,
+        tally: Floats | None = None,
+    ) -> Numbers:
+        """The product for each window, ``share`` of them at a time, from their rows of ``marks``."""
+        values, tallies = np.empty(len(windows), complex), np.zeros((len(windows), 0)) if tally is None else tally
 
         def block(start: int) -> None:
-            lanes = (
-                array[start : start + share] for array in (steps, queues, marks, discounts, spans, tallies, values)
-            )
-            scratch = np.zeros(sum(self._arrivals.sizes.shape), complex)
-            _products(
-                self._round,
-                self._arrivals,
-                table._replace(scratch=table.scratch.copy()),
-                rests,
-                tuple(lanes),
-                goal,
-                scratch,
-            )
+            part, own = slice(start, start + share), table._replace(scratch=table.scratch.copy())
+            lanes = windows[part], marks(part), tallies[part], values[part]
+            _products(self._round, self._arrivals, own, rests, lanes, goal, self._arrivals.stream_rates.astype(complex))
 
-        list(spread(block, range(0, len(steps), share)))
-        return _converged(values).reshape(arrays[0].shape)
+        list(spread(block, range(0, len(windows), share)))
+        if np.isnan(values).any():
+            raise UnsupportedError("the products of method 'branching' converge too slowly here; use method='chain'")
+        return values
 
 
-def _converged(values: Numbers) -> Numbers:
-    if np.isnan(values).any():
-        raise UnsupportedError("the products of method 'branching' converge too slowly here; use method='chain'")
-    return values
+def _windows(*fields: Any) -> np.ndarray:
+    """The fields of `_WINDOW`, which broadcast."""
+    windows = np.empty(np.shape(fields[0]), _WINDOW)
+    for name, values in zip(_WINDOW.names or (), fields, strict=True):
+        windows[name] = values
+    return windows.ravel()
 
 
 @piece
@@ -242,34 +251,11 @@ def _busy_period(
 
 @lean_kernel
 def _products(
-    plan: Array, arrivals: Array, table: Array, rests: Array, lanes: Array, goal: float, scratch: Array
+    plan: Array, arrivals: Array, table: Array, rests: Array, lanes: Array, goal: float, elsewhere: Array
 ) -> None:
-    steps, queues, marks, discounts, spans, tallies, values = lanes
-    u, elsewhere = scratch[: len(plan.service_times)], scratch[len(plan.service_times) :]
+    windows, u, tallies, values = lanes
     for k in range(len(values)):
-        for j in range(len(u)):
-            u[j] = marks[k] if queues[k] in (j, ALL_QUEUES) else 0
-        window = _Window(spans[k], discounts[k], 0, 0j, False)
-        values[k] = _product(plan, arrivals, table, rests, steps[k], u, window, goal, tallies[k], elsewhere)
-
-
-@lean_kernel
-def _traces(
-    plan: Array,
-    arrivals: Array,
-    table: Array,
-    rests: Array,
-    step: int,
-    span: int,
-    queue: int,
-    lanes: Array,
-    no_tally: Array,
-    elsewhere: Array,
-) -> None:
-    u, discounts, losses, values = lanes
-    for k in range(len(values)):
-        window = _Window(span, discounts[k], queue, losses[k], span > 0)
-        values[k] = _product(plan, arrivals, table, rests, step, u[k], window, 1e-14, no_tally, elsewhere)
+        values[k] = _product(plan, arrivals, table, rests, u[k], windows[k], goal, tallies[k], elsewhere)
 
 
 @piece
@@ -278,7 +264,6 @@ def _product(
     arrivals: Array,
     table: Array,
     rests: Array,
-    step: int,
     u: Array,
     window: Array,
     goal: float,
@@ -286,7 +271,7 @@ def _product(
     elsewhere: Array,
 ) -> complex:
     """`Products.marked` at one point. ``tally``, unless it is empty, gets what a rest at each position adds."""
-    total, last, limit, calm, span = 0j, 0j, 0j, 0, window.span
+    total, last, limit, calm, step, span = 0j, 0j, 0j, 0, window.step, window.span
     set_discount(table, window.discount)
     for _ in range(_MOST_VISITS // len(plan.order) + 1000):
         rate, term = 0j, 0j
