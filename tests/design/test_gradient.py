@@ -149,7 +149,7 @@ def test_the_gallery(seed):
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_every_extension(extension):
-    agrees_or_refuses(extended_model(extension, 1).scaled(0.5), int(extension == "saturated"))
+    agrees_or_refuses(extended_model(extension, 1).scaled(0.3), int(extension == "saturated"))
 
 
 @pytest.mark.parametrize(

@@ -187,7 +187,7 @@ def test_the_command_line_tells_a_tol_from_none(monkeypatch):
 
 def test_ctrl_c_on_the_command_line_prints_the_best_so_far(tmp_path, monkeypatch):
     (tmp_path / "model.json").write_text(json.dumps(everyday("line-6")[0].to_dict()))
-    monkeypatch.setattr("mcpoll.engines.auto._GLANCE", (0.1, 0.1, 0.1))
+    monkeypatch.setattr("mcpoll.engines.auto.EXACT_METHODS", ["branching"])  # the others would try for long
     lines = []
 
     def report(line):

@@ -67,7 +67,10 @@ def test_distributions(quantity):
 @pytest.mark.parametrize(("key", "queue"), [("semi-exhaustive", 0), ("binomial", 1), ("threshold-cycling", 0)])
 def test_later_arrivals_make_waits_more_variable_than_littles_law_says(key, queue):
     """Here the tagged customer's second moment and the distributional law's differ, and the simulator decides."""
-    chain, simulated = reference.solved(key), plain(reference.model(key), 2_000_000).wait(queue)
+    chain, simulated = (
+        mp.solve(reference.model(key), "chain", tol=1e-4),
+        plain(reference.model(key), 2_000_000).wait(queue),
+    )
     by_little = reference.rows("models")[key]["exact"]["wait_second_moment"][queue]
     assert simulated.moment(2) == pytest.approx(chain.wait(queue).moment(2), rel=0.03)
     assert key == "semi-exhaustive" or simulated.moment(2) > 1.07 * by_little
@@ -116,7 +119,7 @@ def test_a_queue_that_nobody_joins_spoils_nothing():
 @pytest.mark.parametrize("law", [lambda s: s.batch_sojourn(0), lambda s: s.cycle(1, given_service=True)])
 def test_batches_and_cycles_with_a_service(law):
     model = PAIR.replace(queues=[mp.Queue(0.15, mp.Exponential(1), "gated", batch=mp.Geometric(2)), PAIR.queues[1]])
-    found, exact, points = law(plain(model, 200_000)), law(mp.solve(model, "chain", tol=1e-6)), [0.7, 3.1, 9.3]
+    found, exact, points = law(plain(model, 200_000)), law(mp.solve(model, "chain", tol=1e-4)), [0.7, 3.1, 9.3]
     assert (abs(found.sf(points) - exact.sf(points)) <= 2.5 * found.sf_error(points)).all()
     assert found.sf_error(points).max() < 0.015
 

@@ -130,4 +130,4 @@ def test_an_undecided_model_says_so(monkeypatch):
     assert (verdict.stable, verdict.exact) == (None, False)
     assert "no closed condition" in str(verdict)
     with pytest.raises(mp.UnstableError, match="no closed"):
-        mp.solve(model)
+        mp.solve(model, memory_limit=3e7)
