@@ -14,20 +14,19 @@ from .law import TimeLaw, poisson_pmf
 from .quadrature import Quantiles, expectation_rule
 
 _PRODUCTS = 16  # in a row; each adds a unit of rounding
-_FEW_TIMES = 100  # for fewer, the loop costs more than the exponentials
 
 
 def _discounts(s: Numbers, times: Floats) -> Numbers:
     """exp(-s t), with a row for each s. An inversion's points are evenly spaced, and then most rows are products."""
-    step = (s[-1] - s[0]) / (len(s) - 1) if len(s) > 2 else np.nan
-    if not (
-        len(times) > _FEW_TIMES
-        and step.real == 0
-        and step
-        and np.abs(np.diff(s) - step).max() <= 1e-15 * np.abs(s).max()
+    steps = np.diff(s.imag)
+    if (
+        len(s) < 3
+        or not steps.all()
+        or (s.real != s[0].real).any()
+        or not np.ptp(steps) <= 2e-15 * np.abs(s.imag).max()
     ):
         return np.exp(-np.outer(s, times))
-    rows, turn = np.empty((len(s), len(times)), complex), np.exp(-complex(step) * times)
+    rows, turn = np.empty((len(s), len(times)), complex), np.exp(-1j * steps.mean() * times)
     for k, point in enumerate(s):
         rows[k] = rows[k - 1] * turn if k % _PRODUCTS else np.exp(-point * times)
     return rows

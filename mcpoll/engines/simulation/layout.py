@@ -27,7 +27,6 @@ PART = fields(real="capacity", whole="is_last", index="queue law")
 """A batch of a ``law`` for a ``queue``. An epoch of a source brings its parts, up to the last."""
 
 _NEVER = 1e-100  # a rate
-_GUIDES_PER_SOURCE = 16  # so that a search from a guide seldom takes a step
 
 
 class Layout(NamedTuple):
@@ -66,7 +65,7 @@ def layout_of(system: System) -> tuple[Layout, list[Any]]:
     rates, first_part, parts = _sources(system, laws)
     first_move = np.searchsorted(positions.source, np.arange(len(positions) + 1))
     chances = np.cumsum(rates) / rates.sum()
-    guides = np.searchsorted(chances[:-1], np.linspace(0, 1, _GUIDES_PER_SOURCE * len(rates), endpoint=False), "right")
+    guides = np.searchsorted(chances[:-1], np.linspace(0, 1, len(rates), endpoint=False), "right")
     largest = np.add.reduceat([laws[law][0].max() for law in parts["law"]], first_part).max()
     layout = Layout(
         _stops(system, first_move),

@@ -11,8 +11,7 @@ from ....statespace.kernels import add_by_lump, add_from_lumps
 from ..measuring import Measures
 
 _SLOW_SWEEPS = 8  # a length that needs about so many sweeps to diffuse over its range gets the coarse grid
-_MOST_CELLS = {1: 10_000, 2: 10_000}  # by the grid's dimension; lengths share a cell so that factoring stays cheap
-_MOST_CELLS_OTHERWISE = 4_000  # in more dimensions the factors fill in faster
+_MOST_CELLS = 10_000  # lengths share a cell so that factoring stays cheap
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ def _on_grid(measures: Measures, axes: list[tuple[Ints, Floats, Floats]]) -> Coa
     base = measures.network.base
     traffic, tops = base.traffic, np.array([places.max() + 1.0 for places, _, _ in axes])
     volume = tops.prod() / math.factorial(len(axes)) * traffic.phases
-    width = math.ceil((volume / _MOST_CELLS.get(len(axes), _MOST_CELLS_OTHERWISE)) ** (1 / len(axes)))
+    width = math.ceil((volume / _MOST_CELLS) ** (1 / len(axes)))
     shape = np.append(tops // width + 2, traffic.phases).astype(int)
     boxes = np.ravel_multi_index([*(places // width for places, _, _ in axes), base.phase], tuple(shape))
     used = np.flatnonzero(np.bincount(boxes))
