@@ -1,4 +1,4 @@
-"""Timing a solve with the code of the last release, and with today's in the same way."""
+"""Timing a call with the code of the last release, and with today's in the same way."""
 
 from __future__ import annotations
 
@@ -14,26 +14,48 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import mcpoll as mp
+
 RELEASE = "80febbb"
 ROOT = Path(__file__).resolve().parents[1]
 
 _PROGRAM = """
-import json, sys, time
+import json, sys, time, warnings
+import numpy as np
 import mcpoll as mp
 
-model, method, tol, rough = json.load(sys.stdin)
-model = mp.Model.from_dict(model)
-mp.solve(model, method, rough)
-started = time.perf_counter()
-solution = mp.solve(model, method, tol, time_limit=500)
-print(json.dumps({
-    "seconds": time.perf_counter() - started,
-    "source": mp.__file__,
-    "waits": solution.mean_wait.tolist(),
-    "errors": solution.error.tolist(),
-    "notes": {key: solution.info[key] for key in ("states", "iterations", "stopped_by") if key in solution.info},
-}))
+warnings.simplefilter("ignore")
+print(mp.__file__, flush=True)
+for line in sys.stdin:
+    model, call = json.loads(line)
+    names = {"mp": mp, "np": np, "model": mp.Model.from_dict(model)}
+    started = time.perf_counter()
+    figures = eval(call, names)
+    print(json.dumps([time.perf_counter() - started, np.ravel(figures).tolist()]), flush=True)
 """
+
+
+class Package:
+    """The one in a tree, in a process of its own. Each call gets a fresh model, so nothing is known of it yet."""
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        self._process = process
+
+    def timed(self, model: mp.Model, call: str) -> tuple[float, list[float]]:
+        """The seconds and the figures of an expression in ``mp``, ``np`` and ``model``."""
+        print(json.dumps([model.to_dict(), call]), file=self._process.stdin, flush=True)
+        seconds, figures = json.loads(self._process.stdout.readline())
+        return seconds, figures
+
+
+@contextmanager
+def package_in(tree: Path) -> Iterator[Package]:
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    with subprocess.Popen([sys.executable, "-c", _PROGRAM], cwd=tree, env=environment, **pipes) as process:
+        if not Path(source := process.stdout.readline().strip()).resolve().is_relative_to(tree.resolve()):
+            raise RuntimeError(f"{source} would be timed in place of the package in {tree}")
+        yield Package(process)
 
 
 @contextmanager
@@ -50,20 +72,3 @@ def released_tree() -> Iterator[Path | None]:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)
         yield Path(folder)
-
-
-def solve_in(tree: Path, model: dict, method: str, tol: float, rough: float) -> dict[str, Any]:
-    """A solve by the package in ``tree``, in a process of its own, after one at ``rough`` that compiles."""
-    done = subprocess.run(
-        [sys.executable, "-c", _PROGRAM],
-        input=json.dumps([model, method, tol, rough]),
-        cwd=tree,
-        env={**os.environ, "PYTHONPATH": str(tree)},
-        stdout=subprocess.PIPE,
-        text=True,
-        check=True,
-    )
-    result: dict[str, Any] = json.loads(done.stdout)
-    if not Path(result["source"]).resolve().is_relative_to(tree.resolve()):
-        raise RuntimeError(f"{result['source']} was timed in place of the package in {tree}")
-    return result

@@ -12,10 +12,12 @@ from . import (  # noqa: F401
     laws,
     peers,
     policy,
+    release,
     scaling,
     startup,
     tables,
     traffic,
+    tuning,
 )
 
 

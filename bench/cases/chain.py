@@ -15,12 +15,10 @@ import mcpoll as mp
 from mcpoll.engines import chain
 from mcpoll.engines.budget import Budget
 from mcpoll.statespace.operators import Link
-from mcpoll.studies.testbeds import table_rows
 from mcpoll.system import System
 
 from ..harness import Row, case, measured, relative_error, solved, versus
 from ..models import at_share_of_limit, published, ring, uneven
-from ..released import RELEASE, ROOT, released_tree, solve_in
 
 
 def _solve(model: mp.Model, precondition: bool) -> tuple:
@@ -41,27 +39,6 @@ def preconditioner(quick: bool) -> Iterator[Row]:
             row.error, row.against, row.notes = relative_error(waits, reference["mean_wait"]), "exact", notes
             rows.append(row)
         yield from (rows[0], versus(*rows))
-
-
-@case()
-def against_release(quick: bool) -> Iterator[Row]:
-    """The two slowest published cases at tol=1e-6, today and in the last release. The waits must agree."""
-    names = ["7.1-1c-rho0.3"] if quick else ["7.2-2b-rho0.8", "4.3-heavy0.50"]
-    models = {
-        row["id"]: row["model"] for table in ("groenendijk1990_ch7", "wang_ring_lans") for row in table_rows(table)
-    }
-    with released_tree() as tree:
-        for name in names:
-            problem = models[name], "chain", 1e-6, 1e-3
-            new = solve_in(ROOT, *problem)
-            ours = Row(name, "chain", new["seconds"], None, max(new["errors"]), "own estimate", notes=new["notes"])
-            theirs = Row(name, f"chain at {RELEASE}", status="missing: git, or that commit")
-            if tree is not None:
-                old = solve_in(tree, *problem)
-                theirs.status, theirs.seconds, theirs.notes = "ok", old["seconds"], old["notes"]
-                theirs.error, theirs.against = relative_error(old["waits"], new["waits"]), "today's"
-                theirs.allowed = max(old["errors"]) + max(new["errors"])
-            yield from (ours, versus(ours, theirs))
 
 
 @case()
