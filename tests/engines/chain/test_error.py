@@ -4,12 +4,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mcpoll as mp
 from mcpoll.engines import chain
 from mcpoll.engines.budget import Budget
+from mcpoll.engines.chain.building import Series
 from mcpoll.solvers import laplacian
 from mcpoll.system import System
+from mcpoll.system.traffic import Traffic
 
 from ...gallery import FEATURES, random_model
 from ...reference import cases, rows
@@ -43,6 +46,17 @@ def test_error_against_closed_forms(load, service, discipline):
         rate, first, second = load / (1 + pause), 1 + pause, service.moment(2) + 2 * pause + pause**2
     truth = rate * second / (2 * (1 - rate * first)) + pause / 2
     assert_honest(mp.Model([mp.Queue(rate, service, discipline)], mp.Cyclic(pause)), truth)
+
+
+@pytest.mark.parametrize("service", [mp.Lognormal(1, 0.5), mp.Lognormal(1, 2), stats.pareto(8)])
+def test_a_series_knows_what_it_loses_of_the_second_moment(service):
+    """E[N (N - 1)] is the squared rate times the second moment of the time."""
+    system = System.of(mp.Model([mp.Queue(0.5, service, "gated")], mp.Cyclic(0)))
+    series = Series(system.queues[0].service, Traffic.of(system), 1e-10, np.inf)
+    epochs = np.arange(len(series.weights))
+    lost = 1 - epochs * (epochs - 1) @ series.weights / (0.25 * system.service_moments(2)[0])
+    assert 1e-9 < series.lost_squares <= 1e-7
+    assert lost == pytest.approx(series.lost_squares, rel=0.25)
 
 
 @pytest.mark.parametrize("row", cases("models", "star$|markov-mixed|threshold-stay|bernoulli-3"))

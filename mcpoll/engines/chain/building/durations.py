@@ -13,6 +13,7 @@ from .space import Arrivals
 
 _MOST_TERMS = 100_000  # each term is a pass over all states, so a longer series is refused
 _CHEAP_PHASES = 8  # a phase costs one triangular solve; with more, the series is used
+_LOST_SQUARES = 1000  # in precisions; unlike a lost mean, it is not magnified near the stability limit
 _ROUGH_TAIL = 1e-3  # the share of the squared epochs that a series may cut short in single precision
 
 
@@ -103,11 +104,16 @@ class Phases:
         return self.times(self.outflows(arrivals, [(share, mass) for share in self.alpha]))
 
 
+def _tail_sums(values: Floats) -> Floats:
+    return np.cumsum(values[::-1])[::-1]
+
+
 class Series:
     """Any time, as sum_j a_j A^j with a_j the probability of j epochs.
 
     The series stops where its tail is below ``precision``, or after ``most_epochs``, by when the
     mass has reached the edge of the truncation. The last term takes all the rest.
+    ``lost_squares`` is the share of the second moment that goes with a negligible tail.
     """
 
     def __init__(self, time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> None:
@@ -118,10 +124,11 @@ class Series:
             if terms > _MOST_TERMS:
                 raise UnsupportedError(f"a time of mean {time.mean:g} can last for more than {_MOST_TERMS:,} arrivals")
             counts = traffic.epochs_during(time, terms)
-            beyond = np.append(np.cumsum(counts[:0:-1])[::-1], 0)
+            beyond = np.append(_tail_sums(counts[1:]), 0)
             # Mean waits feel the second moment, to which a heavy tail adds long after its probability is gone.
-            squares = np.cumsum((np.arange(terms) * beyond)[::-1])[::-1]
-            negligible = (beyond <= precision * beyond[1]) & (squares <= 10 * precision * squares[0])
+            means, squares = _tail_sums(beyond), _tail_sums(np.arange(terms) * beyond)
+            negligible = (beyond <= precision * beyond[1]) & (means <= 10 * precision * means[0])
+            negligible &= squares <= _LOST_SQUARES * precision * squares[0]
             complete = counts.sum() > 1 - 1e-9 and negligible[3 * terms // 4]
             if complete or terms >= most_epochs:
                 break
@@ -130,6 +137,7 @@ class Series:
             terms = int(np.argmax(negligible)) + 1
         else:
             beyond += max(1 - counts.sum(), 0)
+        self.lost_squares = float(squares[terms - 1] / squares[0]) if complete and squares[0] else 0.0
         self.weights = np.append(counts[: terms - 1], counts[terms - 1] + beyond[terms - 1])
         self.weights /= self.weights.sum()
         self.dwell_weights = beyond[:terms] / traffic.rate
@@ -142,7 +150,7 @@ class Series:
     @cached_property
     def _rough_weights(self) -> Floats:
         """Fewer terms, for a mass in single precision: that is only ever the direction of a correction."""
-        squares = np.cumsum((np.arange(len(self.weights)) ** 2 * self.weights)[::-1])[::-1]
+        squares = _tail_sums(np.arange(len(self.weights)) ** 2 * self.weights)
         last = min(max(np.count_nonzero(squares > _ROUGH_TAIL * squares[0]) - 1, 2), len(self.weights) - 1)
         return np.append(self.weights[:last], self.weights[last:].sum())
 

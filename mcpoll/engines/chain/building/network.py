@@ -9,7 +9,7 @@ from ....arrays import Ints
 from ....statespace.operators import Link
 from ....system import System
 from ....timelaws import TimeLaw
-from .durations import Duration, duration
+from .durations import Duration, Series, duration
 from .nodes import Key, Node, Step
 from .planning import plan_visit
 from .resting import Rest
@@ -80,6 +80,11 @@ class Network:
         if time not in self._durations:
             self._durations[time] = duration(time, self.base.traffic, self.precision, self._most_epochs)
         return self._durations[time]
+
+    def series_error(self, customers: float) -> float:
+        """What the cut series cost a mean wait, relatively, with so many present on average."""
+        lost = [time.lost_squares for time in self._durations.values() if isinstance(time, Series)]
+        return 10 * self.precision * (1 + customers) + 2 * max(lost, default=0.0)
 
     @cached_property
     def _most_epochs(self) -> float:

@@ -217,7 +217,7 @@ def _assessed(stationary: Stationary, previous: Attempt | None, sweep_seconds: f
         measures, before.measures if before else None, stationary.solver_error + (before.solver_error if before else 0)
     )
     cut[measures.network.base.backlog > 0] = cut.max()  # a throughput feels the truncation less than any wait
-    series = 10 * stationary.network.precision * (1 + measures.mean_length.sum())
+    series = stationary.network.series_error(measures.mean_length.sum())
     return Attempt(
         stationary, cut + stationary.solver_error + series + phase_error(measures), float(cut.max()), sweep_seconds
     )
