@@ -18,7 +18,7 @@ Floats = NDArray[np.floating[Any]]
 Mass = NDArray[Any]
 """A real vector with an entry for each state, or a complex array with a row for each. Operators keep its precision."""
 
-_LONG_RUN = 8  # rows in the average run, from which whole vectors beat single entries
+_LONG_RUN = 16  # rows in the average run, from which whole vectors beat single entries
 _STEPS_IN_A_CALL = 64  # a kernel cannot be interrupted
 _FEW_ENTRIES = 2_000  # a smaller link takes less time than finding its runs
 
