@@ -110,7 +110,7 @@ def second_thread(quick: bool) -> Iterator[Row]:
         "chain": (next(published("groenendijk1990_ch7", "7.2-2a-rho0.8"))[1], 1e-6),
         "power_series": (uneven(10, ("1-limited", "gated"), 0.5), 1e-4),
         "branching": (uneven(10_000, ("gated",)), 1e-8),
-        "simulation": (uneven(3, ("1-limited",), 0.6), 3e-3),
+        "simulation": (uneven(3, ("1-limited",), 0.6), 5e-4),
     }
     for method, (model, tol) in {"chain": (uneven(2, ("gated",)), 1e-3)}.items() if quick else problems.items():
         both, _ = solved("all cores", model, method, tol)
