@@ -121,7 +121,7 @@ def _gmres(step: Operator, view: Survey, residual: Floats, basis: Floats, reduct
     most, dtype = len(basis) - 1, basis.dtype
     hessenberg = np.zeros((most + 1, most))
     residual = residual * view.scale
-    norm = float(np.linalg.norm(residual))
+    norm = _length(residual)
     np.divide(residual, norm, out=basis[0])
     scale, breakdown = view.scale.astype(dtype, copy=False), 500 * np.finfo(dtype).eps
     left_null = np.ones(most + 1)  # of the Hessenberg matrix; its norm is the reduction so far
@@ -137,7 +137,7 @@ def _gmres(step: Operator, view: Survey, residual: Floats, basis: Floats, reduct
             break
         new /= length
         left_null[k] = -(left_null[:k] @ column) / length
-        if np.linalg.norm(left_null[: k + 1]) * reduction >= 1:
+        if _length(left_null[: k + 1]) * reduction >= 1:
             break
     weights, _, rank, singular = np.linalg.lstsq(hessenberg[: k + 1, :k], np.eye(k + 1)[0], rcond=1e-12)
     return weights.astype(dtype) @ basis[:k] * (norm / view.scale), float(singular[rank - 1]) if rank else 1.0
@@ -154,6 +154,11 @@ def _orthogonalise(new: Floats, basis: Floats, overlaps: Floats) -> float:
         overlap = basis[first:] @ new
         new -= overlap @ basis[first:]
         overlaps[first:] += overlap
-        if turn and (length := float(np.linalg.norm(new))) > 0.5 * np.linalg.norm(overlap):
+        if turn and (length := _length(new)) > 0.5 * _length(overlap):
             break
     return length
+
+
+def _length(vector: Floats) -> float:
+    """On a short vector, numpy's norm spends most of its time choosing a method."""
+    return math.sqrt(vector @ vector)

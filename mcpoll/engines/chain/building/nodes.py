@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from ....statespace.operators import Link
@@ -44,7 +45,7 @@ class Node:
     departure: Link | None = None
     idle: Link | None = None
 
-    @property
+    @cached_property
     def size(self) -> int:
         return (len(self.space) if self.stop is None else self.stop) - self.start
 
