@@ -1,27 +1,70 @@
 """The decorators that compile a kernel on its first call, and keep it on disk if they can."""
 
 import hashlib
-import inspect
-from contextlib import suppress
+import io
+import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from numba import njit
-from numba.core.caching import FunctionCache
-from numba.core.dispatcher import Dispatcher
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 
 from . import compile_clock, lanes
+from .fingerprint import fingerprint
 
 Array = Any
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
-_PIECES: list[Any] = []
+_PIECE_OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, **_OPTIONS}
+_SEAL_BYTES = hashlib.sha256().digest_size
+# No kernel names the code that lanes.py registers with numba, so all of that file counts for every kernel.
+_LANES = hashlib.sha256(pkgutil.get_data(__package__, Path(lanes.__file__).name) or b"").hexdigest()
+
+
+class _SealedFiles(IndexDataCacheFile):
+    """numba's files, each with its SHA-256 at the end. Damaged machine code would crash the process, not raise."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        """The data must name the same key: two processes may have given one file to different entries."""
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_intact(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+
+    @contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(filepath) as file:
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())  # pickle ignores the tail
+
+
+def _is_intact(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_SEAL_BYTES]).digest() == content[-_SEAL_BYTES:]
 
 
 class _Cache(FunctionCache):
     """A file that is damaged, or cannot be written, costs a compilation and nothing else."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function)
+        self._settings = options, _PIECE_OPTIONS, _LANES, numba.__version__, np.__version__
+        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, self._cache_file._source_stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -36,27 +79,17 @@ class _Cache(FunctionCache):
             super().save_overload(*arguments)
 
     def _index_key(self, *arguments: Any) -> Any:
-        """numba looks only at a kernel's own file, and would miss a change in a kernel that it calls."""
-        files = _files_used(self._py_func, {__file__, lanes.__file__})
-        sources = b"".join(Path(file).read_bytes() for file in sorted(files))
-        return super()._index_key(*arguments), hashlib.sha256(sources).hexdigest()
-
-
-def _files_used(function: Any, files: set[str]) -> set[str]:
-    if (file := inspect.getfile(function)) not in files:
-        files.add(file)
-        for value in function.__globals__.values():
-            if isinstance(value, Dispatcher) or any(value is piece for piece in _PIECES):
-                _files_used(getattr(value, "py_func", value), files)
-    return files
+        """numba looks only at a kernel's own file, and would miss a change in a constant or helper from another."""
+        return super()._index_key(*arguments), fingerprint(self._py_func, self._settings)
 
 
 def kernel(function: Any, **options: Any) -> Any:
-    compiled: Any = njit(function, nogil=True, **_OPTIONS, **options)
+    options = {"nogil": True, **_OPTIONS, **options}
+    compiled: Any = numba.njit(function, **options)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return compiled
     with suppress(RuntimeError, OSError):  # no folder can be written, so every process compiles for itself
-        compiled._cache = _Cache(function)
+        compiled._cache = _Cache(function, options)
     load = compiled._cache.load_overload
 
     def load_or_announce(*arguments: Any) -> Any:
@@ -74,5 +107,4 @@ lean_kernel = partial(kernel, _nrt=False)
 
 def piece(function: Any) -> Any:
     """For a part of a lean kernel. Python cannot call it compiled, and that halves the time to compile it."""
-    _PIECES.append(function)
-    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    return register_jitable(**_PIECE_OPTIONS)(function)
