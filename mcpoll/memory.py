@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from .solvers.control_groups import control_groups
+
 _MOST_BY_DEFAULT = 8e9  # a large machine is usually shared
 
 
@@ -28,17 +30,11 @@ def _physical() -> float:
 
 
 def _group_limits(root: Path = Path("/")) -> Iterator[int]:
-    """Those of this process's control group and of each above it, in versions 1 and 2."""
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            folder, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-            group = Path(path.lstrip("/"))
-            for level in (group, *group.parents):
-                with suppress(OSError, ValueError):  # "max" is no limit
-                    yield int((root / "sys/fs/cgroup" / folder / level / name).read_text())
+    """The limits of every control group that holds this process. Above ``memory.high`` it would crawl."""
+    for folder in control_groups("memory", root):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # "max" is no limit
+                yield int((folder / name).read_text())
 
 
 def _room_under_ulimit() -> Iterator[int]:

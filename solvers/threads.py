@@ -1,23 +1,42 @@
 """Running kernels that release the interpreter's lock on all cores."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from .control_groups import control_groups
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def cores() -> int:
-    """Those that this process may use, at most NUMBA_NUM_THREADS."""
+    """The cores that this process may use, within its CPU quota and at most NUMBA_NUM_THREADS."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    usable = min([usable, *_quotas()])
     wanted = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(usable, int(wanted))) if wanted.isdecimal() else usable
+
+
+@cache
+def _quotas(root: Path = Path("/")) -> tuple[int, ...]:
+    """The CPU quota of every control group that holds this process, in cores, rounded up. It is read once."""
+    found = []
+    for folder in control_groups("cpu", root):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # "max" is no limit, and nor is -1
+                quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
+                if quota > 0 and period > 0:
+                    found.append(math.ceil(quota / period))
+    return tuple(found)
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:

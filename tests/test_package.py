@@ -17,8 +17,8 @@ from .commands import EXAMPLES, run
 from .manual import ROOT
 
 LAYERS = [
-    "statespace solvers arrays errors tables memory",
-    "extras timelaws",
+    "statespace solvers arrays errors tables",
+    "extras memory timelaws",
     "model",
     "system",
     "engines",

@@ -7,6 +7,9 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +18,9 @@ import mcpoll as mp
 from mcpoll import memory
 from mcpoll.engines.budget import Budget
 from mcpoll.progress import reporter
+from mcpoll.solvers import threads
 from mcpoll.statespace import compile_clock
+from mcpoll.studies import executors
 
 from .manual import ROOT
 
@@ -56,12 +61,28 @@ def test_compiling_is_announced_and_stops_the_clock(folder, capsys):
     assert capsys.readouterr().err.count("compiling") == 1
 
 
-@pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbi", 40), ("nbc", 0), ("nbc", 500)])
-def test_a_truncated_cache_costs_one_compilation(folder, ending, kept):
+DAMAGES = {
+    "emptied": lambda content: b"",
+    "truncated": lambda content: content[: len(content) // 2],
+    "zeros": lambda content: content[:100] + bytes(len(content[100:4196])) + content[4196:],
+    "one bit": lambda content: content[:200] + bytes([content[200] ^ 1]) + content[201:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_costs_one_compilation(folder, ending, damage):
     kernels_in(folder)(3)
     for file in (files := list(folder.rglob(f"*.{ending}"))):
-        file.write_bytes(file.read_bytes()[:kept])
+        file.write_bytes(DAMAGES[damage](file.read_bytes()))
     assert files and [compilations(kernels_in(folder)) for _ in range(2)] == [(7, True), (7, False)]
+
+
+def test_the_code_of_another_kernel_is_not_run(folder):
+    kernels_in(folder)(3)
+    inner, outer = sorted(folder.rglob("*.nbc"))
+    outer.write_bytes(inner.read_bytes())
+    assert compilations(kernels_in(folder)) == (7, True)
 
 
 def test_a_cache_that_cannot_be_written(folder):
@@ -76,19 +97,107 @@ def test_the_cache_notices_a_change_in_another_file(folder):
     assert [kernels_in(folder, factor)(3) for factor in (2, 5)] == [7, 16]
 
 
+def imported(folder, monkeypatch, inner, outer):
+    """The kernel ``call`` of a module that imports from another, as a new process would find it."""
+    head = "import numpy as np\nfrom mcpoll.statespace.compiler import kernel, piece\n"
+    for name, text in {"inner": inner, "outer": outer}.items():
+        (file := folder / f"{name}.py").write_text(head + text)
+        monkeypatch.setitem(sys.modules, name, module := ModuleType(name))
+        exec(compile(head + text, file, "exec"), vars(module))
+    return module.call
+
+
 @pytest.mark.parametrize(
-    ("line", "files"),
+    ("inner", "imports", "value"),
+    [
+        ("A = {}", "from inner import A", "A"),
+        ("A = {}", "import inner", "inner.A"),
+        ("A = np.append(np.full(999, 1), [{}] + [1] * 999)", "from inner import A", "A[999]"),
+        ("A = (1, ({}, 1))", "from inner import A", "[A[1][0] for _ in range(1)][0]"),
+        ("A = {}\n@piece\ndef f(): return A", "import inner", "inner.f()"),
+        ("@kernel\ndef f(a={}): return a", "from inner import f", "f()"),
+    ],
+)
+def test_the_cache_notices_whatever_is_imported(folder, monkeypatch, inner, imports, value):
+    outer = f"{imports}\n@kernel\ndef call(x): return {value} * x"
+    found = [compilations(imported(folder, monkeypatch, inner.format(factor), outer)) for factor in (2, 5, 5)]
+    assert found == [(6, True), (15, True), (15, False)]
+
+
+def test_an_edit_after_the_import_does_not_spoil_the_cache(folder, monkeypatch):
+    inner, outer = "@piece\ndef f(): return {}", "from inner import f\n@kernel\ndef call(x): return f() * x"
+    old, new = (imported(folder, monkeypatch, inner.format(factor), outer) for factor in (2, 5))
+    assert (old(3), new(3)) == (6, 15)
+
+
+def test_every_kernel_has_the_same_key_in_every_process():
+    program = """
+import importlib, sys, numba
+from mcpoll.statespace.fingerprint import fingerprint
+for name in sys.argv[1:]:
+    values = vars(importlib.import_module(name)).values()
+    print(*(fingerprint(value) for value in values if isinstance(value, numba.core.dispatcher.Dispatcher)))"""
+    files = [*(ROOT / "statespace").glob("*.py"), *(ROOT / "mcpoll" / "engines").rglob("*.py")]
+    paths = [file.relative_to(ROOT).with_suffix("") for file in files if b"compiler import" in file.read_bytes()]
+    command = [sys.executable, "-c", program, *("mcpoll." + ".".join(p.parts).removeprefix("mcpoll.") for p in paths)]
+    first, second = (
+        subprocess.check_output(command, cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": seed}).split() for seed in "12"
+    )
+    assert first == second and len(set(first)) > 10
+
+
+def machine_with(root, groups, files, mounts=""):
+    texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (texts | {"proc/self/cgroup": groups, "proc/self/mountinfo": mounts}).items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text + "\n")
+    return root
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
     [
         ("0::/a/b", {"a/b/memory.max": "max", "a/memory.max": "3000"}),
-        ("0::/elsewhere", {"memory.max": "3000"}),
+        ("0::/a/b", {"a/b/memory.max": "5000", "a/b/memory.high": "max", "a/memory.high": "3000"}),
+        ("0::/elsewhere", {"memory.max": "3000", "memory.high": "4000"}),
         ("4:cpu,memory:/a\n3:pids:/a", {"memory/a/memory.limit_in_bytes": "3000"}),
     ],
 )
-def test_control_groups_limit_the_memory(line, files, tmp_path):
-    for name, text in ({f"sys/fs/cgroup/{name}": t for name, t in files.items()} | {"proc/self/cgroup": line}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert list(memory._group_limits(tmp_path)) == [3000]
+def test_control_groups_limit_the_memory(groups, files, tmp_path):
+    assert min(memory._group_limits(machine_with(tmp_path, groups, files))) == 3000
+
+
+def version_1(folder, quota):
+    return {f"{folder}/cpu.cfs_quota_us": str(quota), f"{folder}/cpu.cfs_period_us": "100000"}
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "mounts", "cores"),
+    [
+        ("0::/", {"cpu.max": "max 100000"}, "", 64),
+        ("0::/", {"cpu.max": "20000 100000"}, "", 1),
+        ("0::/a/b", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "125000 50000"}, "", 3),
+        ("nonsense\n0::/a", {"a/cpu.max": "1 0", "cpu.max": "900000000 100000"}, "nonsense", 64),
+        ("3:cpuset:/b\n2:cpu,cpuacct:/a", version_1("cpu/a", -1) | version_1("cpu/b", 100000), "", 64),
+        ("2:cpu,cpuacct:/a/b", version_1("cpu,cpuacct/a/b", -1) | version_1("cpu,cpuacct/a", 400000), "", 4),
+        ("2:cpu,cpuacct:/docker/a", version_1("cpu", 200000), "", 2),
+        ("2:cpu:/box/a", version_1("x/a", 500000), "9 8 0:7 /box /sys/fs/cgroup/x rw - cgroup cgroup rw,cpu", 5),
+        ("0::/a", {"unified/a/cpu.max": "6 1"}, "9 8 0:7 / /sys/fs/cgroup/unified rw shared:4 - cgroup2 none rw", 6),
+    ],
+)
+def test_control_groups_limit_the_cores(groups, files, mounts, cores, tmp_path, monkeypatch):
+    monkeypatch.setattr(threads, "_quotas", partial(threads._quotas, machine_with(tmp_path, groups, files, mounts)))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
+    monkeypatch.delenv("NUMBA_NUM_THREADS")
+    assert threads.cores() == cores
+
+
+@pytest.mark.parametrize(("platform", "started"), [("win32", 61), ("linux", 100)])
+def test_windows_gets_no_more_workers_than_it_takes(platform, started, monkeypatch):
+    monkeypatch.setattr(executors, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(executors, "ProcessPoolExecutor", lambda workers, *rest: nullcontext(workers))
+    with executors.executor_for(100, None) as workers:
+        assert workers == started
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
@@ -170,8 +279,8 @@ def test_a_second_thread_changes_no_result(method, queues, monkeypatch):
     kinds = ("1-limited",) if method == "power_series" else ("gated", "exhaustive")
     members = [mp.Queue((0.2 + 0.1 * (i % 3)) / queues, 1, kinds[i % len(kinds)]) for i in range(queues)]
     found = []
-    for threads in "12":
-        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+    for count in "12":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", count)
         solution = mp.solve(mp.Model(members, mp.Cyclic(mp.Exponential(0.2))), method, tol=1e-6)
         found.append([*solution.mean_wait, *(solution.wait(0).lst(1j * np.arange(40)) if queues == 2 else [])])
     np.testing.assert_allclose(*found, rtol=1e-11, atol=1e-12)

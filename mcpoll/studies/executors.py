@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -14,6 +15,8 @@ from threadpoolctl import threadpool_limits
 from ..errors import ModelError
 from ..extras import require
 from ..model.spec import show
+
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def running(executor: Any) -> Executor | None:
@@ -45,6 +48,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     elif workers is None:
         yield None
     else:
+        workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         others = set(multiprocessing.active_children())
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
             try:
