@@ -1,11 +1,17 @@
-"""What a program can see of mcpoll. Run in a release, `python -m tests.released.surface FOLDER` records it."""
+"""What a program can see of mcpoll.
+
+To record a release, add what it brought here and in `stored.py`, copy this folder into a checkout of it, and there
+run `python -m tests.released.surface FOLDER`. The folder has the name of the commit.
+"""
 
 import inspect
 import json
+import re
 import sqlite3
 import sys
 import tempfile
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 import pydantic
@@ -15,9 +21,10 @@ import mcpoll as mp
 from mcpoll.cli import app
 
 from ..commands import EXAMPLES, run
+from .stored import CYCLIC, SAMPLES_FILES, SWEEPS
 
 MODULES = ("", "laws", "laws.two_queues", "approximations", "rings", "testbeds")
-PAIR = str(Path(__file__).with_name("pair.toml"))
+PAIR, LIMITED = (str(Path(__file__).with_name(name)) for name in ("pair.toml", "limited.toml"))
 METHODS = ("auto", "branching", "chain", "matrix_analytic", "power_series", "simulation")
 COMMANDS = {
     **{f"solve {method}": ["solve", PAIR, "--method", method, "--tol", "0.02"] for method in METHODS},
@@ -26,8 +33,11 @@ COMMANDS = {
     "sweep": ["sweep", PAIR, "--vary", "load=0.5,2"],
     "validate": ["validate", "groenendijk", PAIR],
     "validate all": ["validate", "all", PAIR],
+    "optimize": ["optimize", LIMITED, "--vary", "k", "--max-wait", "1=5"],
+    "max-load": ["max-load", PAIR, "--wait", "2"],
+    "max-load percentile": ["max-load", PAIR, "--wait", "0=9", "--percentile", "90", "--tol", "0.05"],
 }
-STORED_OPTIONS = ({}, {"method": "chain", "tol": 1e-4, "time_limit": None, "memory_limit": 1e9})
+MARKS = ("application_id", "user_version")
 
 
 def parameters(thing):
@@ -52,11 +62,12 @@ def members(label, thing):
 
 
 def results():
-    """Objects that calls return, whose classes have no public name."""
+    """Objects that calls return. Their classes have no public name, or do not show all their attributes."""
     model = mp.load(PAIR)
     chain, simulated = mp.solve(model, "chain", tol=1e-3), mp.simulate(model, 50_000)
     report, swept = mp.validate("groenendijk", model), mp.sweep([model, model.scaled(9)])
     ring = mp.rings.Ring([mp.rings.Station(10, 1000, count=3)], 100, 1e6)
+    design = mp.optimize(mp.load(LIMITED), "k")
     return {
         "solution": chain,
         "time": chain.wait(0),
@@ -77,9 +88,14 @@ def results():
         "failure": swept[1],
         "grid": mp.grid(model, load=[0.5]),
         "delays": mp.rings.delays(ring),
+        "design": design,
+        "change": design.changes[0],
+        "max load": mp.max_load(model, 2),
+        "policy": mp.optimal_policy(mp.load(LIMITED), tol=1e-2),
     }
 
 
+@cache
 def names():
     found = {}
     for path in MODULES:
@@ -111,27 +127,34 @@ def paths(value, path=""):
     return {path}.union(*(paths(item, path) for item in value)) if isinstance(value, list) else {path}
 
 
+@cache
 def json_keys(command):
-    """Without the names of the methods that `auto` happened to look at."""
+    """Without what depends on the methods that `auto` happened to look at, or to choose within a search."""
     keys = paths(json.loads(run(*COMMANDS[command], "--json")[1]))
-    return sorted(key for key in keys if "/auto/methods/" not in key)
+    return sorted(key for key in keys if not re.search("/auto/methods/|^/(solution|before)/info/", key))
 
 
-def stored_models():
-    """One of every type, key and short form."""
-    from ..reference import rows
+def model_files(scratch):
+    """The name and text of each, and the text and encoding of each samples file beside it."""
+    logs = {path.name: [path.read_text(), "utf-8"] for path in EXAMPLES.glob("*.csv")}
+    for path in sorted(EXAMPLES.iterdir()):
+        if path.suffix in (".toml", ".json"):
+            text = path.read_text()
+            yield {"name": path.name, "text": text, "beside": {name: logs[name] for name in logs if name in text}}
+    for name, (text, encoding, keys) in SAMPLES_FILES.items():
+        queue = {"rate": 1e-4, "service": {"type": "empirical", "file": "log.csv", **keys}, "discipline": "gated"}
+        model = json.dumps({"queues": [queue], "routing": CYCLIC})
+        yield {"name": f"{name}.json", "text": model, "beside": {"log.csv": [text, encoding]}}
+    for path in (scratch / "written.toml", scratch / "written.json"):
+        run(*COMMANDS["optimize"], "--out", path)
+        yield {"name": path.name, "text": path.read_text()}
 
-    times = [
-        {"type": "scipy", "name": "weibull_min", "parameters": [1.5, 0, 0.5]},
-        {"type": "phase_type", "alpha": [0.6, 0.4], "generator": [[-6, 2], [1, -2.5]]},
-        {"type": "uniform", "low": 0.1, "high": 0.9},
-        {"type": "lognormal", "mean": 0.5, "scv": 0.2},
-    ]
-    queues = [{"rate": 0.01, "service": time, "discipline": "gated", "name": time["type"]} for time in times]
-    routing = {"type": "cyclic", "switchover": 0.1}
-    unstable = {"queues": [{"rate": 2, "service": 1, "discipline": "1-limited", "count": 2}], "routing": routing}
-    written = [*(row["model"] for row in rows("models").values()), {"queues": queues, "routing": routing}, unstable]
-    return [mp.Model.from_dict(model) for model in written]
+
+def opened(file, folder):
+    """The model in one of `model_files`, as plain data."""
+    for name, (text, encoding) in {file["name"]: (file["text"], "utf-8"), **file.get("beside", {})}.items():
+        (folder / name).write_bytes(text.encode(encoding))
+    return mp.load(folder / file["name"]).to_dict()
 
 
 def record(folder):
@@ -139,19 +162,16 @@ def record(folder):
     for part, entries in surface.items():
         lines = (f"{json.dumps(key)}:{json.dumps(value, separators=(',', ':'))}" for key, value in entries.items())
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    files = {path.name: path.read_text() for path in sorted(EXAMPLES.iterdir()) if path.suffix in (".toml", ".json")}
-    lines = [{"name": name, "text": text, "model": mp.load(EXAMPLES / name).to_dict()} for name, text in files.items()]
-    (folder / "files.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
-    with tempfile.TemporaryDirectory() as scratch:
-        models = stored_models()
-        for options, chosen in zip(STORED_OPTIONS, (models, models[:2]), strict=True):
-            mp.sweep(chosen, store=Path(scratch) / "store", **options)
-        with closing(sqlite3.connect(Path(scratch) / "store")) as store:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        files = [file | {"model": opened(file, scratch)} for file in model_files(scratch)]
+        (folder / "files.jsonl").write_text("".join(json.dumps(file) + "\n" for file in files))
+        for models, options in SWEEPS[folder.name]():
+            mp.sweep(models, store=scratch / "store", **options)
+        with closing(sqlite3.connect(scratch / "store")) as store:
             marks = [f"PRAGMA {m} = {store.execute(f'PRAGMA {m}').fetchone()[0]};" for m in MARKS]
             (folder / "store.sql").write_text("\n".join([*marks, *store.iterdump()]) + "\n")
 
-
-MARKS = ("application_id", "user_version")
 
 if __name__ == "__main__":
     record(Path(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""Programs, files and stores of the release keep working. Its records in `80febbb/` are never changed."""
+"""Programs, files and stores of each release keep working. The records in its folder are never changed."""
 
 import json
 import sqlite3
@@ -11,13 +11,20 @@ import pytest
 import mcpoll as mp
 
 from . import surface
+from .stored import SWEEPS
 
-RECORDS = Path(__file__).parent / "80febbb"
-FILES = [json.loads(line) for line in (RECORDS / "files.jsonl").read_text().splitlines()]
+RECORDS = Path(__file__).parent
+RELEASES = list(SWEEPS)
+FILES = {
+    f"{release} {file['name']}": file
+    for release in RELEASES
+    for file in map(json.loads, (RECORDS / release / "files.jsonl").read_text().splitlines())
+}
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def recorded(part):
-    return json.loads((RECORDS / f"{part}.json").read_text())
+def recorded(release, part):
+    return json.loads((RECORDS / release / f"{part}.json").read_text())
 
 
 def takes_the_same_calls(old, new):
@@ -40,14 +47,16 @@ def test_a_changed_signature_is_noticed():
     assert not changed(lambda a=0, b=1, c=2: 0)
 
 
-def test_every_name_takes_the_same_calls():
-    now = surface.names()
-    broken = [name for name, old in recorded("names").items() if not takes_the_same_calls(old, now.get(name, []))]
-    assert (broken, set(recorded("names")) - set(now)) == ([], set())
+@each_release
+def test_every_name_takes_the_same_calls(release):
+    now, old = surface.names(), recorded(release, "names")
+    broken = [name for name in old if not takes_the_same_calls(old[name], now.get(name, []))]
+    assert (broken, set(old) - set(now)) == ([], set())
 
 
-def test_every_flag_is_there_with_its_default():
-    now, old = surface.flags(), recorded("flags")
+@each_release
+def test_every_flag_is_there_with_its_default(release):
+    now, old = surface.flags(), recorded(release, "flags")
     assert {flag: now.get(flag) for flag in old} == old
     commands = {flag.split(" ")[0] for flag in old}
     assert [flag for flag in now.keys() - old.keys() if flag.split(" ")[0] in commands and now[flag][1]] == []
@@ -55,29 +64,30 @@ def test_every_flag_is_there_with_its_default():
 
 @pytest.mark.parametrize("command", surface.COMMANDS)
 def test_the_json_keeps_its_keys(command):
-    assert set(recorded("json")[command]) - set(surface.json_keys(command)) == set()
+    old = {key for release in RELEASES for key in recorded(release, "json").get(command, [])}
+    assert old and old - set(surface.json_keys(command)) == set()
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file["name"])
-def test_model_files_open_whole(file, tmp_path):
-    (tmp_path / file["name"]).write_text(file["text"])
-    assert mp.load(tmp_path / file["name"]).to_dict() == file["model"]
+@pytest.mark.parametrize("name", FILES)
+def test_model_files_open_whole(name, tmp_path):
+    assert surface.opened(FILES[name], tmp_path) == FILES[name]["model"]
 
 
-def test_the_store_opens_whole_and_nothing_is_solved_again(tmp_path, monkeypatch):
+@each_release
+def test_the_store_opens_whole_and_nothing_is_solved_again(release, tmp_path, monkeypatch):
     with closing(sqlite3.connect(tmp_path / "store")) as store:
-        store.executescript((RECORDS / "store.sql").read_text())
+        store.executescript((RECORDS / release / "store.sql").read_text())
         rows = [[*map(json.loads, row)] for row in store.execute("SELECT model, options, result FROM results")]
     monkeypatch.setattr("mcpoll.solving.Request.solve", lambda *arguments: pytest.fail("solved again"))
-    models, found = surface.stored_models(), []
-    for options, chosen in zip(surface.STORED_OPTIONS, (models, models[:2]), strict=True):
-        found += mp.sweep(chosen, store=tmp_path / "store", **options)
+    found = []
+    for models, options in SWEEPS[release]():
+        found += mp.sweep(models, store=tmp_path / "store", **options)
     assert len(found) == len(rows)
     for result, (model, _, record) in zip(found, rows, strict=True):
         assert result.model.to_dict() == model
         now = result.to_dict()
         for key, value in record.items():
             if key in ("mean_sojourn", "mean_length", "throughput"):  # worked out from the model
-                np.testing.assert_allclose(now[key], value, rtol=1e-9)
+                np.testing.assert_allclose(*np.array([now[key], value], dtype=float), rtol=1e-9)
             else:
                 assert now[key] == value
