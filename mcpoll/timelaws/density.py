@@ -30,12 +30,16 @@ _FAINTEST = 1e-200  # of tail followed; a density loses its digits as it underfl
 
 
 class Law(NamedTuple):
-    """A law between ``low`` and ``high``. One of ``pdf`` and ``sf`` may be missing."""
+    """A law between ``low`` and ``high``. One of ``pdf`` and ``sf`` may be missing.
+
+    The search for its bulk starts at ``scale``, since a formula may give nonsense many decades away.
+    """
 
     low: float
     high: float
     pdf: Curve | None
     sf: Curve | None
+    scale: float = 1.0
 
 
 class PowerTail(NamedTuple):
@@ -139,10 +143,10 @@ def _middle(law: Law) -> float:
     """Roughly how far above its lower end the law lies."""
     if law.sf is None:
         assert law.pdf is not None
-        offsets = min(law.high - law.low, 2.0**60) * 2 ** -np.arange(0.125, 120, 0.125)
+        offsets = min(law.high - law.low, law.scale * 2.0**60) * 2 ** -np.arange(0.125, 120, 0.125)
         return float(offsets[np.argmax(np.nan_to_num(offsets * law.pdf(law.low + offsets), posinf=0))])
-    offset = min(1.0, (law.high - law.low) / 2)
-    while offset > 1e-100 and law.sf(np.array([law.low + offset]))[0] < 0.1:
+    offset = min(law.scale, (law.high - law.low) / 2)
+    while offset > 1e-100 and not law.sf(np.array([law.low + offset]))[0] >= 0.1:  # NaN lies in the far tail
         offset /= 4
     while offset < 1e100 and law.sf(np.array([law.low + 2 * offset]))[0] > 0.1:
         offset *= 2

@@ -54,6 +54,14 @@ def _defines(frozen: Any, *methods: str) -> bool:
     return any(getattr(family, method, None) is not getattr(stats.rv_continuous, method) for method in methods)
 
 
+def _scale(frozen: Any) -> float:
+    """The ``scale`` that a family was called with, or 1."""
+    if not hasattr(frozen, "kwds"):
+        return 1.0
+    by_place = frozen.args[frozen.dist.numargs + 1 :]
+    return float(by_place[0] if by_place else frozen.kwds.get("scale", 1))
+
+
 def _fitted(frozen: Any) -> Density:
     low, high = support(frozen)
     if is_variable(frozen):
@@ -64,6 +72,6 @@ def _fitted(frozen: Any) -> Density:
         has_density = _defines(frozen, "_pdf") and getattr(frozen, "dist", frozen).name != "kstwo"
         pdf = frozen.pdf if sf is None or has_density else None
     try:
-        return fit_density(Law(max(low, 0), high, pdf, sf))
+        return fit_density(Law(max(low, 0), high, pdf, sf, _scale(frozen)))
     except (ArithmeticError, ValueError, TypeError, RuntimeError) as error:
         raise ModelError(f"scipy cannot evaluate this distribution: {error}") from error

@@ -155,7 +155,8 @@ class TimedServices:
         self, mass: Numbers, dwell: Numbers, end: Numbers, mark: Numbers | None = None
     ) -> tuple[Numbers, Numbers]:
         """The time spent in each state before the limit, and the mass at it, given each tick's weights."""
-        time, expired = np.zeros((2, self._tick.shape[0], *mass.shape[1:]), mass.dtype)
+        double = np.result_type(mass.dtype, np.float64)  # in some units a time is out of single precision's range
+        time, expired = np.zeros((2, self._tick.shape[0], *mass.shape[1:]), double)
         for state, stays, ends in zip(self._states(mass, mark), dwell, end, strict=True):
             time += stays * state
             expired += ends * state
