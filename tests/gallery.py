@@ -117,7 +117,7 @@ def _position_rules(model, rng):
 
 
 def _timed_token(model, rng):
-    token = mp.TimedToken(rng.uniform(6, 12), pick(rng, [0, 0.5]))
+    token = mp.TimedToken(rng.uniform(6, 12), pick(rng, [0, 0.5]), carry=rng.random() < 0.5)
     return model.replace(queues=[model.queues[0], model.queues[1].replace(discipline=token)])
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import UnstableError
 from ..model import Model
 from ..system import System
 from ..system.load_limits import Bounds, scale_bounds
+from ..system.starvation import starvation
 from ..system.visit_capacity import services_per_visit
 from .saturation import saturation_limit
 
@@ -49,8 +51,8 @@ def stability(model: Model | System) -> Stability:
 def _decided(system: System, seconds: float) -> Stability:
     bounds = scale_bounds(system)
     if bounds.fatal.min() > bounds.safe.min() * _AT_THE_LIMIT and (found := saturation_limit(system, bounds, seconds)):
-        scales = np.where(np.arange(len(system.queues)) == found[1], found[0], np.inf)
-        bounds = Bounds(scales, scales)
+        scales, starved = np.where(np.arange(len(system.queues)) == found[1], found[0], np.inf), starvation(system)
+        bounds = Bounds(np.minimum(scales, starved.safe), np.minimum(scales, starved.fatal))
     return _verdict(system, bounds)
 
 
@@ -71,7 +73,9 @@ def require_stable(system: System, seconds: float = math.inf) -> bool:
 
 def _if_saturated(system: System, queue: int | None) -> str:
     """Advice, if the others would be stable beside that queue when it never empties."""
-    if queue is None or system.positions.choice or not 0 < services_per_visit(system, queue)[1] < math.inf:
+    if queue is None or starvation(system).fatal[queue] <= _AT_THE_LIMIT:
+        return ""
+    if system.positions.choice or not 0 < services_per_visit(system, queue)[1] < math.inf:
         return ""
     queues = tuple(q._replace(rate=0.0, saturated=True) if i == queue else q for i, q in enumerate(system.queues))
     if scale_bounds(replace(system, queues=queues)).fatal.min() <= _AT_THE_LIMIT:
@@ -86,16 +90,43 @@ def _verdict(system: System, bounds: Bounds) -> Stability:
     exact = fatal <= safe * _AT_THE_LIMIT
     stable = True if safe > _AT_THE_LIMIT else False if fatal <= _AT_THE_LIMIT else None
     scales = bounds.fatal if exact or stable is False else bounds.safe
-    queue = int(np.argmax(np.where(scales <= scales.min() * _AT_THE_LIMIT, system.loads, -1)))
-    load = system.loads[np.isinf(system.capacities)].sum()
-    if stable is not False and not exact:
+    queue = _first_to_overflow(system, scales)
+    load, starved = system.loads[np.isinf(system.capacities)].sum(), starvation(system)
+    if (exact or stable is False) and starved.fatal[queue] <= fatal * _AT_THE_LIMIT:
+        holder = system.label(int(starved.holder[queue]))
+        condition = (
+            f"the buffer of {holder} must empty now and then, or it keeps the server for ever "
+            f"and {system.label(queue)} is never served"
+        )
+    elif stable is not False and not exact:
         condition = f"no closed condition is known for {system.label(queue)}"
-        if system.rules[queue].rotation:
+        if starved.safe[queue] <= safe:
+            condition += "; arrivals that never pause may keep the server from it for ever"
+        elif system.rules[queue].rotation:
             condition += "; the bounds count a timed token's mean allowance, and its largest"
     elif fatal * load * _AT_THE_LIMIT >= 1:
         buffers = "" if np.isinf(system.capacities).all() else " of the queues without a capacity"
-        condition = f"the load{buffers} must be below 1 and is {load:.6g}, most of all at {system.label(queue)}"
+        condition = f"the load{buffers} must be below 1 and is {load:.6g}; {system.label(queue)} overflows first"
     else:
         where, kind = system.label(queue), f"its {system.queues[queue].discipline_type} discipline"
         condition = f"fewer customers must arrive at {where} between two visits than {kind} can serve in one"
     return Stability(stable, fatal, queue, condition, exact, safe)
+
+
+def _first_to_overflow(system: System, scales: Floats) -> int:
+    """Of the queues with the least scale, it is the one that the server favours least, and then the most loaded."""
+    tied, choice = np.flatnonzero(scales <= scales.min() * _AT_THE_LIMIT), system.positions.choice
+    if choice and not choice.rotate and not choice.by_length:
+        return int(tied[choice.ranks[tied].argmax()])
+    if len(tied) > 1 and not system.positions.take_time and not (choice and choice.by_length):
+        needed = _rounds_needed(system, tied, float(scales.min()))
+        tied = tied[needed * _AT_THE_LIMIT >= needed.max()]
+    return int(tied[system.loads[tied].argmax()])
+
+
+def _rounds_needed(system: System, queues: np.ndarray, scale: float) -> Floats:
+    """lambda_i / (pi_i G_i): the moves that each queue needs in a unit of time. They grow scarce at a load of 1."""
+    services = np.array([services_per_visit(system, queue)[0] or 1 for queue in queues.tolist()])
+    in_periods = [system.rules[queue].net for queue in queues.tolist()]
+    starts = system.arrival_rates[queues] * np.maximum(1 - scale * system.loads[queues] * in_periods, 0)
+    return starts / services / system.positions.visit_share()[queues]

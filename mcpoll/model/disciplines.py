@@ -82,14 +82,16 @@ class Timer(BaseDiscipline):
 
 
 class TimedToken(BaseDiscipline):
-    """FDDI's rule: start a service only while less than the time allowed has passed, and leave an empty queue.
+    """Start a service only while less than the time allowed has passed, and leave an empty queue.
 
-    That time is ``synchronous``, plus what the time between the last two polls fell short of ``rotation``.
+    That time is ``synchronous``, plus what the queue's rotation timer falls short of ``rotation``. Every poll restarts
+    the timer, as in IEEE 802.4. With ``carry``, as in FDDI, a late poll only moves its start on by ``rotation``.
     """
 
     type: Literal["timed_token"] = "timed_token"
     rotation: NonNegative
     synchronous: NonNegative = 0.0
+    carry: bool = False
 
     @model_validator(mode="after")
     def _ever_serves(self) -> Self:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .features import Feature
+from .starvation import starvation
 from .system import System
 from .visit_capacity import follows_watched_queue, longest_overrun, services_per_visit, threshold_services
 
@@ -27,7 +28,8 @@ _KNOWN: WeakKeyDictionary[System, Bounds] = WeakKeyDictionary()
 
 def scale_bounds(system: System) -> Bounds:
     if system not in _KNOWN:
-        _KNOWN[system] = _bounds(system)
+        (safe, fatal), starved = _bounds(system), starvation(system)
+        _KNOWN[system] = Bounds(np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal))
     return _KNOWN[system]
 
 
@@ -43,6 +45,8 @@ def _bounds(system: System) -> Bounds:
     least, delay, loads = _delays(system, fewest, most)
     safe = _first_crossing(system, loads.sum(), delay, fewest)
     fatal = _first_crossing(system, loads[unlimited].sum(), least, most)
+    for queue in {queue for queue, rule in system.served_rules if rule.carry}:
+        fatal[queue] = min(fatal[queue], _late_token_scale(system, queue, least[queue], loads[unlimited].sum()))
     endless = np.isinf(fewest)
     safe[endless] = fatal[endless]
     if Feature.TIMED_TOKEN in system.features:
@@ -61,10 +65,7 @@ def _bounds(system: System) -> Bounds:
 
 
 def _where_needed(system: System, safe: Floats | float, fatal: Floats | float) -> Bounds:
-    """A clock can refill a buffer faster than it is ever emptied, and then the server may never leave it."""
-    for queue, source in system.sources.items():
-        if not source.rates and system.queues[queue].capacity and np.isinf(_longest_visit(system, queue)):
-            safe = np.minimum(safe, 1 / system.loads[queue])
+    """Neither a finite buffer nor a queue without arrivals can overflow."""
     free = np.isfinite(system.capacities) | (system.loads == 0)
     return Bounds(np.where(free, np.inf, safe), np.where(free, np.inf, fatal))
 
@@ -150,6 +151,23 @@ def _early_token_scale(system: System, queue: int, delay: float) -> float:
         return 0.0
     allowed = rule.timer + rule.rotation
     return max(allowed - switching, 0) / (switching * system.loads[queue] + allowed * system.load)
+
+
+def _late_token_scale(system: System, queue: int, delay: float, load: float) -> float:
+    """From this scale on, a token that carries its lateness over cannot cover the work of a mean cycle C.
+
+    No lateness is forgiven, so the mean allowance is exactly timer + max(rotation - C, 0). One service overruns it.
+    """
+    rule, own = system.rules[queue], system.loads[queue]
+    if not rule.rotation or len(system.rules_at(queue)) > 1 or not own or system.queues[queue].capacity:
+        return np.inf
+    switching = delay / system.positions.visit_share()[queue]
+    when_late = rule.timer + longest_overrun(system.queues[queue].service, slotted=False)
+    when_early = when_late + rule.rotation
+    early = max(when_early - switching, 0) / (switching * own + when_early * load)
+    if rule.timer:
+        return float(max(early, when_late / (switching * own + when_late * load)))
+    return float(min(early, max(1 - switching / rule.rotation, 0) / load))  # from there C >= rotation: never early
 
 
 def _threshold_scale(system: System, queue: int, demand: float, safe: float) -> float:

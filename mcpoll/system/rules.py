@@ -17,6 +17,7 @@ class Rule:
     unless queue ``watched`` holds ``level`` or more, or ``timer`` has run out.
 
     With a ``rotation``, the timer gains what the last cycle fell short of it, and bars the first service too.
+    With ``carry``, a cycle's excess over the ``rotation`` counts towards the next cycle.
     """
 
     limit: float = math.inf
@@ -28,6 +29,7 @@ class Rule:
     timer: float = math.inf
     rotation: float | None = None
     lingers: bool = False
+    carry: bool = False
 
     @cached_property
     def is_branching(self) -> bool:
@@ -62,8 +64,8 @@ def rule_of(discipline: kinds.AnyDiscipline) -> Rule:
             return Rule(timer=limit)
         case kinds.FixedTime(length=length):
             return Rule(timer=length, lingers=True)
-        case kinds.TimedToken(rotation=rotation, synchronous=synchronous):
-            return Rule(timer=synchronous, rotation=rotation) if rotation else Rule(timer=synchronous)
+        case kinds.TimedToken(rotation=rotation, synchronous=synchronous, carry=carry):
+            return Rule(timer=synchronous, rotation=rotation, carry=carry) if rotation else Rule(timer=synchronous)
 
 
 def beside_saturated(rule: Rule, is_saturated: bool, watches_saturated: bool) -> Rule:

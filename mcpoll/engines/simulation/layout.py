@@ -17,7 +17,7 @@ from .loop.timetable import Timetable, timetable_of
 
 STOP = fields(
     real="limit gate stay timer rotation",
-    whole="net level saturated lingers",
+    whole="net level saturated lingers carry",
     index="queue watched service first_move last_move",
 )
 """A position: the rule and service there, and the moves that leave it."""
@@ -109,7 +109,7 @@ def _stops(system: System, first_move: Ints) -> np.ndarray:
     queues = [system.queues[queue] for queue in system.positions.queue]
     stops["service"] = [numbers[queue.service] for queue in queues]
     stops["saturated"] = [queue.saturated for queue in queues]
-    for name in ("limit", "gate", "stay", "timer", "rotation", "net", "level", "watched", "lingers"):
+    for name in ("limit", "gate", "stay", "timer", "rotation", "net", "level", "watched", "lingers", "carry"):
         stops[name] = [getattr(rule, name) or 0 for rule in system.position_rules]
     return stops
 

@@ -4,7 +4,8 @@ A lap leads from a position back to it. With constant switch-overs on a fixed ro
 its length is one gamma draw with the mean and variance of the laps, and it ends so long before the next arrival
 that the server has by then forgotten it. That margin is random: a fixed one would tie the arrival to the lattice on
 which discrete switch-overs end, and a record to the position from which the server jumped. A source with a
-rhythm could feel the difference, so beside one the draw is made only where the laps do have a gamma law.
+rhythm could feel the difference, so beside one the draw is made only where the laps do have a gamma law. A timed
+token that carries its lateness over remembers the laps, so it jumps only over constant ones, once it is on time.
 """
 
 from __future__ import annotations
@@ -66,6 +67,8 @@ def laps_of(system: System) -> Laps:
         variance += moves * mean**2
     elif variance < 1e-14 * mean**2:
         return Laps(shares, mean, 0.0, 0.0, 0.0, len(positions) + 1)
+    if any(rule.carry for rule in system.position_rules):
+        return _NO_JUMPS
     if rhythmic_queues(system) and not (positions.is_periodic and _add_up_to_gamma(positions.times)):
         return _NO_JUMPS
     margin = max(map(_longest, positions.times)) + (2 if positions.is_periodic else _LAPS_TO_FORGET) * moves * mean
@@ -106,6 +109,9 @@ def skip_laps(layout: Array, state: Array, rng: Any) -> None:
     moves = math.floor(min(moves, unrecorded) * share) / share
     if moves <= 0:
         return
+    for line in state.lines:
+        if line.late:
+            return
     time = moves * laps.mean
     if laps.variance:
         time = min(rng.standard_gamma(time * laps.mean / laps.variance) * laps.variance / laps.mean, room)

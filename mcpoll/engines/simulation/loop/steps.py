@@ -134,7 +134,7 @@ def _poll(state: Array, stop: Any, rng: Any) -> bool:
     server, line = state.server[0], state.lines[stop.queue]
     seen = line.length, server.end - line.polled, server.end - line.left, line.served > line.served_at_poll
     note(state.notes, server, POLLS, stop.queue, seen, rng)
-    server.timer = stop.timer + max(stop.rotation - (server.end - line.polled), 0.0)
+    server.timer = stop.timer + _turn_rotation_timer(line, stop, server.end)
     _count_poll(line, server.end)
     server.elapsed, server.served = 0.0, 0
     if line.length == 0:
@@ -144,6 +144,14 @@ def _poll(state: Array, stop: Any, rng: Any) -> bool:
         gated -= rng.random() >= stop.gate
     line.busy_polls, server.quota = line.busy_polls + 1, min(stop.limit, gated)
     return (server.quota > 0) & (server.timer > TIE * stop.rotation)
+
+
+@piece
+def _turn_rotation_timer(line: Any, stop: Any, now: float) -> float:
+    """The timer restarts, at the token's lateness if that is carried over. Returns how early the token is."""
+    reading = now - line.polled + (line.late if stop.carry else 0.0)
+    line.late = max(reading - stop.rotation, 0.0) if stop.carry else 0.0
+    return max(stop.rotation - reading, 0.0)
 
 
 @piece
@@ -218,6 +226,7 @@ def _coast(layout: Array, state: Array, rng: Any) -> None:
         line = state.lines[layout.stops[position].queue]
         if line.length:
             break
+        _turn_rotation_timer(line, layout.stops[position], now)
         _count_poll(line, now)
         line.left = now
         now += draw(state.variates, server, layout.moves[position].law, rng)
