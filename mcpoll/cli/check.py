@@ -7,7 +7,7 @@ from .options import FELL_SHORT, ModelFile, Solving, judged
 
 
 def check(file: ModelFile, options: Solving) -> None:
-    """Solve a model and test the solution against every law that applies."""
+    """Solve a model and test the solution against every law that applies. If none does, that is no pass."""
     with judged():
         report = laws.check(options.solve(file))
         options.show(report)

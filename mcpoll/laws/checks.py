@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats
+from ..engines.result import Transform
 from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..model.spec import show
 from ..solution import Solution
-from ..solution.insight import alone, details_of, mean_and_error
+from ..solution.insight import alone, details_of, mean_and_error, sampling_error
 from ..system import System
 from ..tables import Tabular, TextTable, plain
 from . import cycles, two_queues
@@ -22,6 +24,7 @@ from .scope import conserves_work, server_features
 
 _MARGIN = 3  # on the solution's error, which is itself an estimate
 _ROUNDING = 1e-10  # relative: that of the laws' own formulas
+_UNTESTED = "NOT CHECKED: no law applies, so nothing is known of whether this solution is right"
 
 
 @dataclass(frozen=True)
@@ -46,19 +49,27 @@ class CheckReport(Tabular):
 
     @property
     def ok(self) -> bool:
-        return all(row.ok for row in self.rows)
+        """Whether some law was tested and none failed."""
+        return self.verdict == "passed"
+
+    @property
+    def verdict(self) -> Literal["passed", "failed", "untested"]:
+        if not self.rows:
+            return "untested"
+        return "passed" if all(row.ok for row in self.rows) else "failed"
 
     def __bool__(self) -> bool:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
-        return plain({"ok": self.ok, "rows": [asdict(row) for row in self.rows], "skipped": self.skipped})
+        rows = [asdict(row) for row in self.rows]
+        return plain({"ok": self.ok, "verdict": self.verdict, "rows": rows, "skipped": self.skipped})
 
     def _table(self) -> TextTable:
         rows = [_cells(row) for row in self.rows]
         notes = [f"skipped {law}: {reason}" for law, reason in self.skipped.items()]
         header = ["law", "at", "expected", "found", "difference", "tolerance", "verdict"]
-        return TextTable(header, rows, notes if rows else ["no law applies", *notes], left=(0, 1, 6))
+        return TextTable(header, rows, notes if rows else [*notes, _UNTESTED], left=(0, 1, 6))
 
 
 def _cells(row: CheckRow) -> list[str]:
@@ -67,11 +78,11 @@ def _cells(row: CheckRow) -> list[str]:
 
 
 Figures = tuple[ArrayLike, ArrayLike, ArrayLike, list[str]]
-"""Expected values (NaN: none), found values, how far each could be off by `Solution.error`, and their labels."""
+"""Expected values (NaN: none), found values, how far the errors of all inputs could part them, and their labels."""
 
 
 def check(solution: Solution) -> CheckReport:
-    """Test ``solution`` against every law that applies, within three times its own estimate of error."""
+    """Test ``solution`` against every law that applies, within three times the errors of that law's inputs."""
     if not isinstance(solution, Solution):
         raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
     rows, skipped, solution = [], {}, alone(solution)
@@ -95,7 +106,7 @@ def _laws(system: System) -> Iterator[tuple[str, Callable[[Solution], Figures]]]
     yield "mean visit", partial(_periods, "visit", cycles.mean_visit)
     yield "mean intervisit", partial(_periods, "intervisit", cycles.mean_intervisit)
     yield "saturated throughput", _throughputs
-    yield "empty at poll", lambda s: (cycles.p_empty_at_poll(s.model), s.p_empty_at_poll, _worst_error(s), _queues(s))
+    yield "empty at poll", _empty_polls
     yield "work decomposition", _work
     yield "Fuhrmann-Cooper", _departures
     for name, solve in two_queues.SOLUTIONS.items():
@@ -106,6 +117,9 @@ def _worst(law: str, expected: ArrayLike, found: ArrayLike, error: ArrayLike, la
     expected, found, error = np.broadcast_arrays(np.atleast_1d(expected), found, error)
     if np.isnan(expected).all():
         raise UnsupportedError("it says nothing of these queues")
+    expected = np.where(np.isinf(error), np.nan, expected)  # such a comparison could not fail
+    if np.isnan(expected).all():
+        raise UnsupportedError("the solution's error is unbounded")
     tolerance = _MARGIN * error + _ROUNDING * np.abs(expected) + 1e-300
     excess = np.nan_to_num(np.abs(found - expected) / tolerance, nan=np.inf, posinf=np.inf)
     k = int(np.where(np.isnan(expected), -1, excess).argmax())
@@ -136,7 +150,7 @@ def _weighted_waits(make_law: Callable[[Solution], Any], solution: Solution) -> 
     law = make_law(solution)
     error = law.weighted(np.sign(law.weights) * solution.mean_wait * solution.error)
     if law.measured:
-        error += _worst_error(solution) * _mean_work(solution)
+        error += _worst_error(solution) * _mean_work(solution) + law.error
     return law.rhs, law.weighted(solution.mean_wait), error, ["all"]
 
 
@@ -168,7 +182,23 @@ def _little(solution: Solution) -> Figures:
     laws = [solution.queue_length(queue) for queue in chosen]
     lengths, errors = np.array([mean_and_error(law) for law in laws]).T
     expected = np.where(solution.throughput > 0, solution.throughput * sojourn, np.nan)[chosen]
-    return expected, lengths, expected * solution.error[chosen] + errors, _queues(solution, chosen)
+    errors += expected * solution.error[chosen] + (_throughput_error(solution) * sojourn)[chosen]
+    return expected, lengths, errors, _queues(solution, chosen)
+
+
+def _throughput_error(solution: Solution) -> Floats:
+    """It is that of the loss. An exact method knows a probability at least as well as a wait."""
+    system = System.of(solution.model)
+    if np.isinf(system.capacities).all():
+        return np.zeros(len(system.queues))
+    if solution.method == "simulation":
+        return system.arrival_rates * sampling_error(solution, "lost", "offered")
+    return np.where(np.isfinite(system.capacities), solution.throughput * solution.error, 0)
+
+
+def _empty_polls(solution: Solution) -> Figures:
+    expected, found = cycles.p_empty_at_poll(solution.model), solution.p_empty_at_poll
+    return expected, found, _worst_error(solution) + sampling_error(solution, "busy_polls", "polls"), _queues(solution)
 
 
 def _utilisations(solution: Solution) -> Figures:
@@ -178,9 +208,13 @@ def _utilisations(solution: Solution) -> Figures:
     cycle, visit = details.mean_cycles_and_visits()
     serving = visit.copy()
     for queue in {queue for queue, rule in system.served_rules if rule.lingers and flows[queue]}:
-        serving[queue] = mean_and_error(solution.served_per_visit(queue))[0] * means[queue]
+        served = details.law("served", queue)  # its mean is known as well as the waits, unlike its probabilities
+        if not isinstance(served, Transform) or served.mean is None:
+            raise UnsupportedError("it needs the mean number served in a fixed visit")
+        serving[queue] = served.mean * means[queue]
     found = np.divide(serving, cycle, out=np.zeros(len(means)), where=flows & (cycle > 0))
-    error = max(system.load, 1) * (_worst_error(solution) + 1e-15)
+    error = _throughput_error(solution) * means + sampling_error(solution, "busy", "cycles")
+    error += max(system.load, 1) * (_worst_error(solution) + 1e-15)
     return np.where(flows, solution.throughput * means, np.nan), found, error, _queues(solution)
 
 
@@ -188,7 +222,9 @@ def _periods(name: str, law: Callable[[System], Any], solution: Solution) -> Fig
     expected = law(System.of(solution.model))
     cycle, visit = details_of(solution).mean_cycles_and_visits()
     found = {"cycle": cycle, "visit": visit, "intervisit": cycle - visit}[name]
-    return expected, found, cycle * (_worst_error(solution) + 1e-15), _queues(solution)
+    totals = {"cycle": ["cycles"], "visit": ["busy"], "intervisit": ["cycles", "busy"]}[name]
+    error = cycle * (_worst_error(solution) + 1e-15) + sum(sampling_error(solution, total, "polls") for total in totals)
+    return expected, found, error, _queues(solution)
 
 
 def _throughputs(solution: Solution) -> Figures:
@@ -200,20 +236,22 @@ def _work(solution: Solution) -> Figures:
     system = System.of(solution.model)
     scale = max(_mean_work(solution), system.service_moments(1).max())
     points = np.array([0.3, 1, 3]) / scale
-    expected = work_decomposition(solution, points)
-    return expected, solution.workload().lst(points), solution.error.max(), [f"s = {s:.3g}" for s in points]
+    expected, workload = work_decomposition(solution, points), solution.workload()
+    return expected, workload.lst(points), max(solution.error.max(), workload.error), [f"s = {s:.3g}" for s in points]
 
 
 def _departures(solution: Solution) -> Figures:
-    points, expected, found, labels, reason = np.array([0, 0.5, 0.9]), [], [], [], None
+    points, expected, found, errors, labels, reason = np.array([0, 0.5, 0.9]), [], [], [], [], None
     for queue in _some_queues(solution):
         try:
             expected.append(fuhrmann_cooper(solution, queue, points))
         except UnsupportedError as error:
             reason = error
             continue
-        found.append(solution.queue_length(queue, "departure").pgf(points))
+        left = solution.queue_length(queue, "departure")
+        found.append(left.pgf(points))
+        errors += [max(solution.error.max(), left.error)] * len(points)
         labels += [f"{System.of(solution.model).label(queue)}, z = {z:g}" for z in points]
     if reason and not labels:
         raise reason
-    return np.ravel(expected), np.ravel(found), solution.error.max(), labels
+    return np.ravel(expected), np.ravel(found), errors, labels

@@ -20,11 +20,15 @@ from .work_balance import balance
 
 @dataclass(frozen=True, eq=False)
 class ConservationLaw:
-    """``weights @ mean_wait == rhs``. ``rhs`` is the sum of ``terms``; ``measured`` lists what came from a solution."""
+    """``weights @ mean_wait == rhs``. ``rhs`` is the sum of ``terms``; ``measured`` lists what came from a solution.
+
+    ``error`` bounds what the solution's distributions add to the error of ``rhs``, beyond that of its means.
+    """
 
     weights: Floats
     terms: dict[str, float]
     measured: tuple[str, ...] = ()
+    error: float = 0.0
 
     @property
     def rhs(self) -> float:
@@ -87,7 +91,8 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
     listings = np.bincount(positions.queue)[positions.queue]
     terms["left_behind"] = float(((left.per_visit * visits + left.constant) / listings).sum())
     terms["accumulated"] = work - terms["left_behind"]
-    return ConservationLaw(system.loads - np.bincount(positions.queue, left.per_wait), terms, left.measured)
+    weights = system.loads - np.bincount(positions.queue, left.per_wait)
+    return ConservationLaw(weights, terms, left.measured, left.error)
 
 
 def mean_visit_by_position(model: Model | System, solution: Solution | None = None) -> Floats:

@@ -8,23 +8,28 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import UnsupportedError
 from ..solution import Solution
-from ..solution.insight import details_of
+from ..solution.counts import CountDistribution
+from ..solution.insight import details_of, sampling_error
 from ..system import Rule, System
 from .cycles import cycles_of_reduced
 
 
 class Leftover(NamedTuple):
-    """At position q of queue i it is ``per_visit[q] v_q + per_wait[q] W_i + constant[q]``, v_q the mean visit."""
+    """At position q of queue i it is ``per_visit[q] v_q + per_wait[q] W_i + constant[q]``, v_q the mean visit.
+
+    ``error`` bounds what the distributions that were consulted add to the sum of the constants.
+    """
 
     per_visit: Floats
     per_wait: Floats
     constant: Floats
     measured: tuple[str, ...]
+    error: float
 
 
 def leftover(system: System, solution: Solution | None) -> Leftover:
     """Groenendijk (1990), section 3.4, for a reduced system. What has no formula is taken from ``solution``."""
-    positions, measured = system.positions, []
+    positions, measured, error = system.positions, [], 0.0
     listings = np.bincount(positions.queue).tolist()
     rates, loads, cycles, pairs = (
         a.tolist() for a in (system.arrival_rates, system.loads, cycles_of_reduced(system), system.own_pair_rates)
@@ -55,7 +60,8 @@ def leftover(system: System, solution: Solution | None) -> Leftover:
             leaving = 1 - rule.stay if rule.stay < 1 else 1 / rule.limit
             h = 0.0
             if 1 < rule.limit < math.inf:
-                h = _served_pairs(source("E[G(G - 1)] of the number G served", i), i, rule.limit, served)
+                h, doubt = _served_pairs(source("E[G(G - 1)] of the number G served", i), i, rule.limit, served)
+                error += b * leaving * (1 + load) * doubt / 2
             if rule.gate is None:
                 constant = leaving * (served * load + batching - (1 - load) * h / 2)
             else:
@@ -65,7 +71,7 @@ def leftover(system: System, solution: Solution | None) -> Leftover:
     if unknown.any() and solution is not None:
         left = details_of(solution).mean_left_behind() * np.take(means, positions.queue)
         constants = np.where(unknown, left, constants)
-    return Leftover(per_visit, per_wait, constants, tuple(dict.fromkeys(measured)))
+    return Leftover(per_visit, per_wait, constants, tuple(dict.fromkeys(measured)), error)
 
 
 def _lacks_pairs(solution: Solution | None, rule: Rule) -> bool:
@@ -73,8 +79,11 @@ def _lacks_pairs(solution: Solution | None, rule: Rule) -> bool:
     return solution is not None and solution.method != "chain" and 2 < rule.limit < math.inf
 
 
-def _served_pairs(solution: Solution, queue: int, limit: float, mean: float) -> float:
+def _served_pairs(solution: Solution, queue: int, limit: float, mean: float) -> tuple[float, float]:
+    """E[G (G - 1)] and its error. It is the sum of 2 n P(G > n) over n below the limit."""
     if limit == 2:
-        return 2 * (mean - 1 + solution.p_empty_at_poll[queue])
+        doubt = solution.error[queue] + sampling_error(solution, "busy_polls", "polls")[queue]
+        return 2 * (mean - 1 + solution.p_empty_at_poll[queue]), 2 * doubt
     served = solution.served_per_visit(queue)
-    return served.moment(2) - served.mean()
+    counts = np.arange(min(limit, len(served.probs) if isinstance(served, CountDistribution) else limit))
+    return float(2 * counts @ served.sf(counts)), float(2 * counts @ served.sf_error(counts))

@@ -2,6 +2,8 @@
 
 import copy
 
+import numpy as np
+
 from ..arrays import Floats
 from ..engines.result import Details
 from .solution import CountLike, Solution
@@ -22,6 +24,17 @@ def arrays_of(solution: Solution) -> dict[str, Floats]:
 def mean_and_error(distribution: CountLike) -> tuple[float, float]:
     """Without a warning, however large the error."""
     return distribution._mean_and_error()
+
+
+def sampling_error(solution: Solution, above: str, below: str) -> Floats:
+    """By queue, the absolute error of a ratio of two of the simulator's totals. It is 0 for any other method."""
+    if solution._details.method == "simulation":
+        from ..engines.simulation.details import SimulationDetails
+        from ..engines.simulation.spreads import spread_of_ratio
+
+        if isinstance(solution._details, SimulationDetails):
+            return spread_of_ratio(solution._details, above, below)
+    return np.zeros(len(solution.error))
 
 
 def alone(solution: Solution) -> Solution:
