@@ -7,7 +7,7 @@ from . import approximations, laws, rings
 from .approximations import approximate
 from .design import Design, MaxLoad, Policy, gradient, max_load, optimal_policy, optimize
 from .ergodicity import Stability, stability
-from .errors import AccuracyWarning, McpollError, ModelError, UnstableError, UnsupportedError
+from .errors import AccuracyWarning, McpollError, ModelError, NoEffectWarning, UnstableError, UnsupportedError
 from .laws import check
 from .model import (
     MAP,
@@ -87,6 +87,7 @@ __all__ = [
     "McpollError",
     "Model",
     "ModelError",
+    "NoEffectWarning",
     "Periodic",
     "PhaseType",
     "Poisson",

@@ -44,6 +44,10 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""
 
 
+class NoEffectWarning(UserWarning):
+    """An input is valid, but changes nothing where it stands."""
+
+
 @contextmanager
 def out_of_memory_refused(subject: str) -> Iterator[None]:
     """For work that has no partial result to return."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -15,15 +16,17 @@ from .arrivals import JointArrival
 from .consistency import check_saturated, check_time_scale, check_wake
 from .disciplines import AnyDiscipline, Threshold
 from .moves import Moves
+from .no_effect import Description, Finding
 from .queue import MOST_QUEUES, Queue, stream_of
 from .routing import Priority, Routing, Table, Wake
-from .spec import Spec, clean_name, show, squeeze, suggestion
+from .spec import clean_name, show, squeeze, suggestion
+from .unused import unused_inputs
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-class Model(Spec):
+class Model(Description):
     """A polling system: ``queues``, and the ``routing`` of the one server that visits them.
 
     With ``idle="stay"`` the server waits where it is when the system is empty; ``wake`` implies that. With
@@ -64,6 +67,9 @@ class Model(Spec):
         check_saturated(self, entries)
         check_wake(self)
         return self
+
+    def _without_effect(self) -> Iterator[Finding]:
+        return unused_inputs(self)
 
     def _with_watched_number(self, index: int, entry: int) -> Queue:
         queue = self.queues[index]

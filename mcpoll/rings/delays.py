@@ -16,7 +16,6 @@ from ..model import Discrete, Model
 from ..model.spec import show, suggestion
 from ..solution import plots
 from ..solving import METHODS, solve
-from ..system import System
 from ..tables import Tabular, TextTable
 from .pictures import against_throughput
 from .ring import Ring
@@ -78,7 +77,12 @@ def delays(ring: Ring, method: str = "auto", **solve_options: Any) -> Delays:
         raise ModelError(f"unknown method {show(method)}; {suggestion(method, [*METHODS, *BUILT_IN])}", ("method",))
     model = ring.model()
     waits, method, error = _last_waits(model, method, {"tol": DEFAULT_TOL} | solve_options)
-    return Delays(ring, waits + System.of(model).service_moments(1), model.load * ring.bandwidth, method, error)
+    return Delays(ring, waits + ring._frame_times(), _share_in_use(ring, model) * ring.bandwidth, method, error)
+
+
+def _share_in_use(ring: Ring, model: Model) -> float:
+    """The share of the bandwidth that carries frames. The model's load also counts any wait for a release."""
+    return float(model.arrival_rates @ ring._frame_times())
 
 
 def _last_waits(model: Model, method: str, options: dict[str, Any]) -> tuple[Floats, str, float]:
@@ -158,7 +162,7 @@ def positive_numbers(values: ArrayLike, key: str) -> Floats:
 
 def curve(ring: Ring, loads: ArrayLike, method: str = "auto", **solve_options: Any) -> Curve:
     """`delays` with all rates scaled to each of ``loads``, the share of the bandwidth that is in use."""
-    shares, load = positive_numbers(loads, "loads"), ring.model().load
+    shares, load = positive_numbers(loads, "loads"), _share_in_use(ring, ring.model())
     if not load:
         raise ModelError(f"must be numbers above 0, for a ring with traffic; got {show(loads)}", ("loads",))
     return Curve(tuple(delays(ring.scaled(share / load), method, **solve_options) for share in shares))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -11,7 +12,8 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..errors import ModelError, UnstableError, UnsupportedError
-from ..model.spec import Probability, Spec, show
+from ..model.no_effect import Description, Finding
+from ..model.spec import Probability, show
 from ..solution import plots
 from ..tables import Tabular, TextTable
 from .delays import Delays, delays, positive_numbers
@@ -71,7 +73,7 @@ def _caveat(*results: EndToEnd) -> str:
     return f"an approximation: the sum of the delays in rings that are solved apart, by {methods}"
 
 
-class Network(Spec):
+class Network(Description):
     """Each of ``rings`` has one bridge, and ``backbone`` has a station for each; their rates are worked out here.
 
     A user's message in ring m is for ring j with probability ``destinations[m][j]``, and one that has come
@@ -103,6 +105,16 @@ class Network(Spec):
         if np.abs(np.linalg.eigvals(self._forwarding)).max() > 1 - 1e-9:
             raise ModelError("keeps messages going round for ever", ("forwarding",))
         return self
+
+    def _without_effect(self) -> Iterator[Finding]:
+        reason = "the rates of bridges and of the backbone follow from the users' rates; write 0"
+        for m, ring in enumerate(self.rings):
+            for index, station in enumerate(ring.stations):
+                if station.bridge and station.rate:
+                    yield ("rings", m, "stations", index, "rate"), reason
+        for index, station in enumerate(self.backbone.stations):
+            if station.rate:
+                yield ("backbone", "stations", index, "rate"), reason
 
     @property
     def _forwarding(self) -> Floats:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from ..arrays import Floats
-from ..errors import ModelError
-from ..model import Discrete, Geometric, Model
+from ..errors import ModelError, UnsupportedError
+from ..model import Deterministic, Discrete, Exhaustive, Geometric, Limited, Model, TimedToken, Timer
+from ..model.disciplines import AnyDiscipline
+from ..model.no_effect import Description, Finding
 from ..model.queue import MOST_QUEUES
 from ..model.spec import Count, NonNegative, Positive, Spec
-from ..model.times import law_of, two_moment_time
+from ..model.times import AnyTime, law_of, two_moment_time
 from ..system.visit_capacity import services_within
+from .release import Release
 
 
 class _Mean(Spec):
@@ -66,15 +70,18 @@ class Station(Spec):
         return None if self.scv else Discrete(values=(self.message_bits,), probs=(1,))
 
 
-class Ring(Spec):
+class Ring(Description):
     """Evenly spaced ``stations`` on a cable of ``length`` metres that carries ``bandwidth`` bits a second.
 
     Each frame has ``overhead_bits``. A station sends one frame, and starts more while less than ``holding_time``
     has passed; None means no limit. ``timer="limited"`` replaces that timer by the thesis's k-limited stand-in.
     With ``packet_bits``, overhead included, messages are cut into packets of which a visit sends as many as fit.
     Passing the token takes ``latency_bits`` at each station, and ``propagation`` seconds a metre (8.9).
-    With ``rotation_time``, the target of FDDI's timed token (section 8.4.2), frames start only within the holding
-    time, which is then the synchronous allotment, plus the time by which the token is early.
+    With ``rotation_time``, the target of a timed token (section 8.4.2), frames start only within the holding
+    time, which is then the synchronous allotment, plus the time by which the token is early. With ``carry`` its
+    lateness is carried over, as in FDDI.
+    A station may ``release`` the token at the end of its last frame, or not before that frame's "header", which has
+    ``header_bits``, or the whole "frame" has come round.
     """
 
     stations: Annotated[tuple[Station, ...], Field(min_length=1)]
@@ -87,6 +94,9 @@ class Ring(Spec):
     latency_bits: NonNegative = 1.0
     propagation: NonNegative = 5e-9
     rotation_time: Positive | None = None
+    release: Literal["immediate", "header", "frame"] = "immediate"
+    header_bits: NonNegative = 0.0
+    carry: bool = False
 
     @model_validator(mode="after")
     def _has_one_timer(self) -> Self:
@@ -109,10 +119,11 @@ class Ring(Spec):
         return self
 
     def model(self) -> Model:
-        """A queue for each station. Its customers are frames, or packets."""
+        """A queue for each station. Its customers are frames, or packets, and their service ends at the release."""
         size = sum(station.count for station in self.stations)
         switchover = self.propagation * self.length / size + self.latency_bits / self.bandwidth
-        queues = [self._queue(station) for station in self.stations]
+        release = self._release()
+        queues = [self._queue(index, release) for index in range(len(self.stations))]
         return Model.from_dict({"queues": queues, "routing": {"type": "cyclic", "switchover": switchover}})
 
     def scaled(self, factor: float) -> Ring:
@@ -123,41 +134,83 @@ class Ring(Spec):
         """An attribute of the stations, for each queue."""
         return np.repeat([getattr(station, name) for station in self.stations], [s.count for s in self.stations])
 
-    def _holding_time(self, station: Station) -> float | None:
-        if station.holding_time != "ring":
-            return station.holding_time
-        return None if station.bridge and self.rotation_time is None else self.holding_time
+    def _shares_holding_time(self, station: Station) -> bool:
+        return station.holding_time == "ring" and not (station.bridge and self.rotation_time is None)
 
-    def _queue(self, station: Station) -> dict[str, Any]:
-        keys: dict[str, Any] = {"rate": station.rate, "count": station.count, "name": station.name}
-        lengths, holding = station._lengths(), self._holding_time(station)
-        timed = {"type": "timed_token", "rotation": self.rotation_time, "synchronous": holding}
+    def _holding_time(self, station: Station) -> float | None:
+        if self._shares_holding_time(station):
+            return self.holding_time
+        return None if station.holding_time == "ring" else station.holding_time
+
+    def _without_effect(self) -> Iterator[Finding]:
+        for index, station in enumerate(self.stations):
+            if isinstance(station.message_bits, Discrete) and station.scv != 1:
+                yield ("stations", index, "scv"), "message_bits gives the whole law"
+        holding_times = [self._holding_time(station) for station in self.stations]
+        if self.holding_time and not any(map(self._shares_holding_time, self.stations)):
+            yield ("holding_time",), "every station is a bridge or has its own"
+        if self.rotation_time is not None and all(time is None for time in holding_times):
+            yield ("rotation_time",), "a holding time of None escapes the timed token"
+        if self.timer == "limited" and (self.packet_bits is not None or not any(holding_times)):
+            yield ("timer",), "no station has a timer for it to replace"
+        if self.carry and self.rotation_time is None:
+            yield ("carry",), "there is no rotation_time"
+        if self.header_bits and self.release != "header":
+            yield ("header_bits",), "release is not 'header'"
+
+    def _release(self) -> Release:
+        size = sum(station.count for station in self.stations)
+        lap = self.propagation * self.length + size * self.latency_bits / self.bandwidth
+        header = lap + self.header_bits / self.bandwidth
+        return Release(header if self.release == "header" else 0.0, lap if self.release == "frame" else 0.0)
+
+    def _frame(self, station: Station) -> AnyTime:
+        """The time to send one frame, or packet."""
         if self.packet_bits is not None:
-            payload, service = self.packet_bits - self.overhead_bits, self.packet_bits / self.bandwidth
-            if lengths is None:  # the thesis's convention; it leaves out the unused end of the last packet
-                keys["batch"] = Geometric(mean=max(float(station.message_bits) / payload, 1))  # type: ignore[arg-type]
-            else:
-                keys["batch"] = lengths.replace(
-                    values=[max(math.ceil(bits / payload - 1e-9), 1) for bits in lengths.values]
+            return Deterministic(mean=self.packet_bits / self.bandwidth)
+        if (lengths := station._lengths()) is not None:
+            return lengths.replace(values=[(bits + self.overhead_bits) / self.bandwidth for bits in lengths.values])
+        return two_moment_time((station.message_bits + self.overhead_bits) / self.bandwidth, station.scv)  # type: ignore[operator]
+
+    def _frame_times(self) -> Floats:
+        """The mean time to send a frame, for each queue."""
+        return np.repeat([self._frame(station).mean for station in self.stations], [s.count for s in self.stations])
+
+    def _packets(self, station: Station) -> Geometric | Discrete | None:
+        if self.packet_bits is None:
+            return None
+        payload, lengths = self.packet_bits - self.overhead_bits, station._lengths()
+        if lengths is None:  # the thesis's convention; it leaves out the unused end of the last packet
+            return Geometric(mean=max(float(station.message_bits) / payload, 1))  # type: ignore[arg-type]
+        return lengths.replace(values=[max(math.ceil(bits / payload - 1e-9), 1) for bits in lengths.values])
+
+    def _discipline(self, station: Station, frame: AnyTime) -> AnyDiscipline:
+        if (holding := self._holding_time(station)) is None:
+            return Exhaustive()
+        if self.rotation_time:
+            return TimedToken(rotation=self.rotation_time, synchronous=holding, carry=self.carry)
+        if self.packet_bits is not None or not holding:
+            return Limited(k=max(math.floor(holding / frame.mean + 1e-9), 1) if holding else 1)
+        if self.timer == "limited":  # E[Y_x] of 8.3, rounded
+            return Limited(k=math.floor(np.mean(services_within(law_of(frame), holding)) + 0.5))
+        return Timer(limit=holding)
+
+    def _queue(self, index: int, release: Release) -> dict[str, Any]:
+        station = self.stations[index]
+        service = frame = self._frame(station)
+        discipline = self._discipline(station, frame)
+        if release.delays(frame):
+            if not _sends_one_frame(discipline, frame):
+                raise UnsupportedError(
+                    f"stations[{index}] may send several frames in a visit, and release={self.release!r} delays only "
+                    "the last, which no polling model here expresses; give it holding_time=0, or use 'immediate'"
                 )
-            most = {"type": "limited", "k": max(math.floor((holding or 0) / service + 1e-9), 1)}
-            return keys | {
-                "service": service,
-                "discipline": "exhaustive" if holding is None else timed if self.rotation_time else most,
-            }
-        if lengths is None:
-            frame = two_moment_time((station.message_bits + self.overhead_bits) / self.bandwidth, station.scv)  # type: ignore[operator]
-        else:
-            frame = lengths.replace(values=[(bits + self.overhead_bits) / self.bandwidth for bits in lengths.values])
-        if holding is None:
-            discipline: Any = "exhaustive"
-        elif self.rotation_time:
-            discipline = timed
-        elif self.timer == "limited" or holding == 0:  # E[Y_x] of 8.3, rounded
-            discipline = {
-                "type": "limited",
-                "k": math.floor(np.mean(services_within(law_of(frame), holding)) + 0.5) if holding else 1,
-            }
-        else:
-            discipline = {"type": "timer", "limit": holding}
-        return keys | {"service": frame, "discipline": discipline}
+            service, discipline = release.holding(frame), Limited(k=1)
+        keys = {"rate": station.rate, "count": station.count, "name": station.name, "batch": self._packets(station)}
+        return keys | {"service": service, "discipline": discipline}
+
+
+def _sends_one_frame(discipline: AnyDiscipline, frame: AnyTime) -> bool:
+    if isinstance(discipline, Timer) and (atoms := law_of(frame).atoms()) is not None:
+        return bool(discipline.limit <= atoms[0].min())
+    return discipline == Limited(k=1)

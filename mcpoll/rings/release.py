@@ -1,0 +1,61 @@
+"""When a station passes the token on (section 8.2 and remark 8.2), and how long a frame then holds the ring."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..model import Deterministic, Discrete
+from ..model.times import AnyTime, law_of
+from ..timelaws import GammaLaw, TimeLaw
+
+_NODES = 10  # on each panel; with these, the first two moments are right to about 1e-11
+_TAILS = np.concatenate([1 - 10.0 ** np.arange(-12, -1), [0.9, 0.7, 0.4], 10.0 ** -np.arange(1, 17)])
+
+
+class Release(NamedTuple):
+    """The token goes on no sooner than ``after_start`` from the last frame's start, and ``after_end`` from its end."""
+
+    after_start: float
+    after_end: float
+
+    def delays(self, frame: AnyTime) -> bool:
+        """Whether the token can be held beyond the end of such a frame."""
+        atoms = law_of(frame).atoms()
+        return self.after_end > 0 or self.after_start > (0 if atoms is None else atoms[0].min())
+
+    def holding(self, frame: AnyTime) -> AnyTime:
+        """The time from the start of ``frame`` to the release. A continuous law becomes the nodes of a quadrature."""
+        values, probs = law_of(frame).atoms() or _nodes(law_of(frame), self.after_start - self.after_end)
+        held, which = np.unique(np.maximum(values + self.after_end, self.after_start), return_inverse=True)
+        if len(held) == 1:
+            return Deterministic(mean=held[0])
+        return Discrete(values=tuple(held), probs=tuple(np.bincount(which, probs / probs.sum()).clip(max=1)))
+
+
+def _nodes(frame: TimeLaw, cut: float) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes on panels between quantiles. All that lies below ``cut`` is lumped at 0."""
+    points, weights = np.polynomial.legendre.leggauss(_NODES)
+    values, probs = [], []
+    for share, shape, scale in _gamma_parts(frame):
+        edges = np.unique(np.append(special.gammainccinv(shape, _TAILS), 0).clip(max(cut, 0) / scale))
+        x = edges[:-1, None] + np.diff(edges)[:, None] * (1 + points) / 2
+        density = np.exp(special.xlogy(shape - 1, x) - x - special.gammaln(shape))
+        values += [[0.0], scale * x.ravel()]
+        probs += [
+            [share * special.gammainc(shape, edges[0])],
+            share * (np.diff(edges)[:, None] * weights / 2 * density).ravel(),
+        ]
+    all_values, all_probs = np.concatenate(values), np.concatenate(probs)
+    return all_values[all_probs > 0], all_probs[all_probs > 0]
+
+
+def _gamma_parts(frame: TimeLaw) -> Iterator[tuple[float, float, float]]:
+    """The probability, shape and scale of each part. A frame is gamma or hyperexponential."""
+    if isinstance(frame, GammaLaw):
+        yield 1.0, frame.shape, frame.scale
+    elif phases := frame.phases():
+        for share, rate in zip(phases[0], -np.diag(phases[1]), strict=True):
+            yield share, 1.0, 1 / rate
