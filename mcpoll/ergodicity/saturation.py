@@ -23,7 +23,7 @@ def saturation_limit(system: System, bounds: Bounds, seconds: float = math.inf) 
     if system.positions.choice and not system.positions.choice.rotate:
         return None  # the server would stay with a saturated queue
     budget = Budget(_TOL, min(seconds, _SECONDS), memory=1e9, known_stable=False)
-    untried = (bounds.safe < bounds.fatal.min()) & np.isinf(system.capacities)
+    untried = bounds.safe < bounds.fatal.min()
     while untried.any() and budget.remaining > 0:
         queue = int(np.where(untried, bounds.safe, np.inf).argmin())
         twins = _twins(system, queue)

@@ -29,19 +29,19 @@ _KNOWN: WeakKeyDictionary[System, Bounds] = WeakKeyDictionary()
 def scale_bounds(system: System) -> Bounds:
     if system not in _KNOWN:
         (safe, fatal), starved = _bounds(system), starvation(system)
-        _KNOWN[system] = Bounds(np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal))
+        _KNOWN[system] = _where_needed(system, np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal))
     return _KNOWN[system]
 
 
-def _bounds(system: System) -> Bounds:
+def _bounds(system: System) -> tuple[Floats | float, Floats | float]:
     """A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for."""
     unlimited = np.isinf(system.capacities)
     if system.load and unlimited.all() and not system.features and all(r.is_branching for r in set(system.rules)):
-        return _where_needed(system, 1 / system.load, 1 / system.load)  # as below, in a tenth of the time
+        return 1 / system.load, 1 / system.load  # as below, in a tenth of the time
     queues, shares = range(len(system.queues)), system.positions.visit_share()
     fewest, most = np.array([services_per_visit(system, queue) for queue in queues], float).T
     if system.positions.choice is not None:
-        return _where_needed(system, *_when_looking(system, fewest, most))
+        return _when_looking(system, fewest, most)
     least, delay, loads = _delays(system, fewest, most)
     safe = _first_crossing(system, loads.sum(), delay, fewest)
     fatal = _first_crossing(system, loads[unlimited].sum(), least, most)
@@ -61,7 +61,7 @@ def _bounds(system: System) -> Bounds:
         if follows_watched_queue(system, queue):
             demand = system.arrival_rates[queue] * least[queue] / shares[queue]
             safe[queue] = fatal[queue] = _threshold_scale(system, queue, demand, safe[queue])
-    return _where_needed(system, safe, fatal)
+    return safe, fatal
 
 
 def _where_needed(system: System, safe: Floats | float, fatal: Floats | float) -> Bounds:

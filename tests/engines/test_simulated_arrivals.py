@@ -159,9 +159,9 @@ def test_a_run_without_a_burst_has_no_error_bound():
 
 def test_a_timer_that_keeps_a_buffer_full_starves_the_others():
     model = mp.Model([timer(1, service=1.5, capacity=3), mp.Queue(0.1, 1, "gated")], mp.Cyclic(0.1))
-    assert (mp.stability(model).stable, mp.stability(model.scaled(0.6)).stable) == (None, True)
+    assert (mp.stability(model).stable, mp.stability(model.scaled(0.6)).stable) == (False, True)
     with pytest.raises(mp.UnstableError, match="queue 1"):
         mp.simulate(model)
-    assert mp.sweep([model], method="simulation")[0].failure.startswith("UnstableError: queue 1")
+    assert "queue 1 is never served" in mp.sweep([model], method="simulation")[0].failure
     with pytest.warns(mp.AccuracyWarning, match="nobody was served at queue 1"):
         mp.simulate(model.replace(queues=[model.queues[0], model.queues[1].replace(capacity=2)]), 20_000)

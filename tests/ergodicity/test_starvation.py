@@ -21,7 +21,7 @@ def in_slots(discipline, routing, counts=(1, 2), capacity=3):
     ("model", "limit"),
     [
         (mp.Model([timed("gated"), LIGHT], PRIORITY), 0.5),
-        (mp.Model([timed("1-limited"), LIGHT.replace(capacity=2)], PRIORITY), 0.5),
+        (mp.Model([timed("1-limited"), LIGHT], PRIORITY), 0.5),
         (mp.Model([timed("exhaustive"), LIGHT], CYCLE), 0.5),
         (mp.Model([timed("exhaustive"), LIGHT], mp.Priority([1, 0], 0.1)), 0.5),
         (mp.Model([timed(mp.Bernoulli(1), 1.5, batch=2), LIGHT], mp.SkipEmpty(1)), 0.75),
@@ -36,6 +36,13 @@ def test_a_buffer_that_never_empties_starves_the_others(model, limit):
     assert (verdict.stable, verdict.bottleneck, verdict.max_scale) == (False, 1, pytest.approx(limit))
     with pytest.raises(mp.UnstableError, match=r"buffer of queue 0 .* queue 1 is never served"):
         mp.solve(model)
+
+
+def test_a_starved_buffer_does_not_grow_but_is_not_called_stable():
+    buffers = [timed("gated"), LIGHT.replace(capacity=1)]
+    verdict = mp.stability(mp.Model(buffers, PRIORITY))
+    assert (verdict.stable, verdict.bottleneck) == (False, 1)
+    assert mp.stability(mp.Model(buffers, mp.LongestQueue(0.1))).stable is None
 
 
 @pytest.mark.parametrize(
