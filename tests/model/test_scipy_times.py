@@ -166,3 +166,20 @@ def test_the_chains_error_covers_a_power_tail(index, tol):
     first, second = 0.2 * index / (index - 1), 0.04 * index / (index - 2)
     solution = mp.solve(mp.Model([mp.Queue(1, stats.pareto(index, scale=0.2), "gated")], mp.Cyclic(0)), "chain", tol)
     assert abs(solution.mean_wait[0] / (second / (2 * (1 - first))) - 1) <= solution.error[0]
+
+
+@pytest.mark.parametrize("shift", [0.1, 1 / 3, 2, 1e6 + 0.7])
+@pytest.mark.parametrize(
+    ("name", "shapes"), [("poisson", [3]), ("geom", [0.3]), ("binom", [9, 0.4]), ("randint", [2, 7])]
+)
+def test_a_shifted_discrete_law_keeps_all_its_values(name, shapes, shift):
+    family = getattr(stats, name)
+    for law in (family(*shapes, loc=shift), family(*shapes, shift)):
+        time = mp.Queue(0, law, "gated").service
+        assert time.mean == pytest.approx(law.mean(), rel=1e-12)
+        assert time.moment(2) == pytest.approx(law.var() + law.mean() ** 2, rel=1e-12)
+
+
+def test_a_shifted_poisson_service_waits_as_pollaczek_and_khinchine_say():
+    model = mp.Model([mp.Queue(0.1, stats.poisson(3, loc=0.1), "exhaustive")], mp.Cyclic(0))
+    assert mp.solve(model).mean_wait == pytest.approx([0.1 * (3 + 3.1**2) / (2 * 0.69)])

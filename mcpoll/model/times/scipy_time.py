@@ -127,13 +127,19 @@ def _law_by_name(time: ScipyTime) -> TimeLaw:
 
 def _discrete(frozen: Any) -> dict[str, Any]:
     family = getattr(frozen, "dist", frozen)
-    low = frozen.support()[0]
+    if math.isnan(low := support(frozen)[0]):
+        raise ModelError("scipy.stats refuses the parameters of this distribution")
+    if low < 0:
+        raise ModelError(f"a time cannot be negative, but this distribution starts at {low:g}")
     if hasattr(family, "xk"):
         return {"type": "discrete", "values": family.xk + (low - family.xk[0]), "probs": family.pk}
-    if not low >= 0:
-        raise ModelError(f"a time cannot be negative, but this distribution starts at {low:g}")
     values = low + np.arange(_MOST_VALUES)
-    probs = frozen.pmf(values)
+    if family is frozen:
+        probs = frozen.pmf(values)
+    else:  # scipy subtracts loc again, and gives no mass to a point that is then whole only up to rounding
+        names = (family.shapes or "").replace(",", " ").split()
+        shapes = dict(zip(names, frozen.args, strict=False)) | {k: v for k, v in frozen.kwds.items() if k != "loc"}
+        probs = family.pmf(family.support(**shapes)[0] + np.arange(_MOST_VALUES), **shapes)
     if probs[-1] > 1e-30 or probs.sum() < 0.5:
         raise ModelError(f"this distribution takes more than {_MOST_VALUES:,} values")
     return {"type": "discrete", "values": values[probs > 1e-20], "probs": probs[probs > 1e-20]}
