@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ..errors import ModelError
+from .other_names import other_names
 
 PROBABILITY_SLACK = 1e-9  # how far from 1 a list of probabilities may sum; within this it is rescaled where it is used
 
@@ -190,6 +191,15 @@ def _explained(error: ValidationError) -> ModelError:
     return ModelError(cause, problem["loc"])
 
 
+def _advice(noun: str, word: object, types: Mapping[str, object]) -> str:
+    """Says what to write for an unknown type. The field's other names count before any likeness in spelling."""
+    answers = {squeeze(name): answer for name, answer in other_names(noun, types).items()}
+    answers |= {squeeze(name): f"did you mean {name!r}?" for name in types}
+    bare = re.sub(r"(service|discipline|policy|polling|routing|distribution|process|arrivals?)$", "", squeeze(word))
+    nearest = difflib.get_close_matches(bare, answers, n=1, cutoff=0.8)
+    return answers.get(squeeze(word)) or (answers[nearest[0]] if nearest else suggestion(word, types))
+
+
 S = TypeVar("S", bound=Spec)
 
 
@@ -212,7 +222,7 @@ def chooser(noun: str, classes: Sequence[type[S]], aliases: Mapping[str, str] | 
             raise ModelError(cause, ("type",))
         name = value[keys[0]]
         if squeeze(name) not in spellings:
-            raise ModelError(f"unknown {noun} {show(name)}; {suggestion(name, by_name)}")
+            raise ModelError(f"unknown {noun} {show(name)}; {_advice(noun, name, by_name)}")
         return spellings[squeeze(name)].from_dict({key: value[key] for key in value if key != keys[0]})
 
     return choose

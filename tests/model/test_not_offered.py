@@ -51,3 +51,25 @@ def test_a_matrix_of_switch_overs_is_told_which_routings_take_one(tmp_path):
     needs = {"markov": {"matrix": [[0, 1], [1, 0]]}, "random": {"probs": [0.5, 0.5]}}
     for name in ("markov", "random", "skip_empty", "priority", "longest_queue"):
         assert mp.Model([QUEUE] * 2, {"type": name, "switchover": matrix} | needs.get(name, {})).routing.type == name
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "advice"),
+    [
+        ("discipline", "time_limited", "'timer'"),
+        ("discipline", "Time-limted service", "'timer'"),
+        ("discipline", "TDMA", "'fixed_time'"),
+        ("discipline", "weighted round robin", "'limited'"),
+        ("discipline", "FIFO", "always served first come"),
+        ("discipline", "exaustive", "'exhaustive'"),
+        ("service", "weibull", "'scipy'"),
+        ("service", "Coxian", "'phase_type'"),
+        ("arrivals", "poisson", "a rate in place of arrivals"),
+        ("arrivals", "on/off", "'mmpp'"),
+        ("routing", "LQF", "'longest_queue'"),
+        ("routing", "elevator polling", "'table'"),
+    ],
+)
+def test_the_fields_other_names_lead_to_ours(key, name, advice):
+    with pytest.raises(mp.ModelError, match=f"unknown .*; .*{advice}"):
+        mp.Model([QUEUE], name) if key == "routing" else mp.Queue(**QUEUE | {key: name})
