@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError
+from .inputs import note_input
 from .model import Model
-from .times.sample_files import folder, wide_encoding
+from .times.sample_files import samples_from, wide_encoding
 
 LARGEST_FILE = 16 * 2**20  # a file is parsed whole, so a wrong one must not fill the memory
 DEEPEST_NESTING = 16  # far more than a model needs, far less than Python's recursion limit
@@ -23,19 +24,18 @@ _FENCE = re.compile(r"^[ \t]*(?:`{3,}|~{3,})[^`\n]*$", re.MULTILINE)
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file. Any fault in it raises `ModelError`."""
     guessed: dict[int, str] = {}
-    outer = folder.set(Path(path).parent)
+    note_input(Path(path))
     try:
         text, guessed = _decode(_read(Path(path)))
         data = _parse_plain_or_fenced(text)
         _limit_nesting(data)
         if isinstance(data, dict):
             data.pop("$schema", None)
-        model = Model.from_dict(data)
+        with samples_from(Path(path).parent):
+            model = Model.from_dict(data)
     except ModelError as error:
         cause = error.cause + (f"; the file {_guess(guessed)}" if guessed else "")
         raise ModelError(cause, error.place, os.fspath(path)) from None
-    finally:
-        folder.reset(outer)
     if guessed and (names := [name for name in model.names if not name.isascii()]):
         doubtful = set("".join(guessed.values()))
         name = max(names, key=lambda name: doubtful.issuperset(name))

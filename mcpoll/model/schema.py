@@ -6,6 +6,8 @@ from typing import Any
 
 from .arrivals import LARGEST_BATCH
 from .model import Model
+from .times.sample_cells import UNITS
+from .times.sample_files import FILE_KEYS
 
 Node = dict[str, Any]
 
@@ -32,13 +34,16 @@ def json_schema() -> dict[str, Any]:
 
 def _allow_file(empirical: Node) -> None:
     """The loader turns these keys into samples, so the class does not have them."""
+    cell = {"type": ["string", "number", "boolean"]}
     empirical["properties"] |= {
         "file": {"type": "string"},
         "column": {"anyOf": [{"type": "string"}, {"type": "integer", "minimum": 0}]},
         "decimal": {"enum": [".", ","]},
+        "unit": {"enum": list(UNITS)},
+        "where": {"type": "object", "additionalProperties": {"anyOf": [cell, {"type": "array", "items": cell}]}},
     }
     empirical["oneOf"] = [{"required": empirical.pop("required")}, {"required": ["file"]}]
-    empirical["dependentRequired"] = {"column": ["file"], "decimal": ["file"]}
+    empirical["dependentRequired"] = {key: ["file"] for key in FILE_KEYS[1:]}
 
 
 def _rewritten(node: Any, rewrite: Callable[[Node], Node]) -> Any:

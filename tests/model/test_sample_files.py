@@ -90,7 +90,7 @@ def test_other_layouts(read, text, keys, samples):
         ("1,5\n2,25\n", 0, "one number or two columns"),
         ("Zeit, s\n0,05\n1,25\n", 0, "one header or two"),
         ("id,s,tags\n1,0.5,a|3\n2,0.7,b|4\n", 1, "separated by ',' or by '.'"),
-        ("s\n500 ms\n1.2 s\n", 0, "line 2 has 2 cells"),
+        ("s\n500 ms\n1.2 s\n", 0, "units are mixed"),
         ("s\n", None, "no samples"),
         ("", None, "no samples"),
     ],
@@ -98,6 +98,107 @@ def test_other_layouts(read, text, keys, samples):
 def test_faults_name_their_cause(read, text, column, message):
     with pytest.raises(mp.ModelError, match=r"t\.csv: .*" + message):
         read(text, column=column)
+
+
+TIMES = [0.52, 1.25, 2.75, 0.125, 3.5]
+LOG = "id,s\n1,0.52\n2,1.25\n3,2.75\n4,0.125\n5,3.5\n"
+
+
+def lines(pattern, header=""):
+    return header + "".join(pattern.format(n=n, t=t, ms=round(1000 * t)) + "\n" for n, t in enumerate(TIMES, 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (LOG + "#9,99.5\n", {"column": "s"}),
+        (LOG.replace("3,", "# samples,5\n3,"), {"column": 1}),
+        ('# a "quote; 12\n' * 150 + LOG + " # the end", {"column": "s"}),
+        (lines("{t} # checked", "# run 7\n"), {}),
+        (lines("#{n},{t}", "ticket,s\n"), {"column": "s"}),
+        (lines("{n},{t}", "#,s\n"), {"column": "s"}),
+        (lines("{t}", "0\n"), {"column": "0"}),
+        (lines("{n},{t}", ",0\n"), {}),
+        (lines('"{n}" {t}', '"x"\n'), {}),
+        (lines("{n} {t}", "x\n"), {"column": "x"}),
+        (lines('"r{n}"\t7\t{t}', '"size"\t"s"\n'), {"column": "s"}),
+        (lines("{t} s"), {"column": 0}),
+        (lines("{t},s", "time,unit\n"), {"column": 0}),
+        (lines("2024-01-01 10:00:00,{t}"), {"column": 1}),
+        ("0.52 s\n1250 ms\n2.75s\n125000 µs\n3.5\n", {"column": 0, "unit": "s"}),
+        ("t;unit\n0,52;s\n1250;ms\n2,75;s\n125;ms\n3,5;s\n", {"column": "t", "unit": "s"}),
+        (lines("{n},0 days 00:00:0{t:.6f}", ",0\n"), {"unit": "s"}),
+        (lines("0 days 00:00:0{t:.6f}", "took\n"), {"column": "took", "unit": "s"}),
+        (lines("{n},{ms} ms"), {"column": 1, "unit": "s"}),
+        (lines('"{n}",{t}', '"x"\n'), {"column": "x"}),
+        (lines("00:0{t}"), {"unit": "s"}),
+        (
+            lines("A,1,{ms}ms\nB,1,failed\nA,2,9", "kind,line,t\n"),
+            {"column": "t", "unit": "s", "where": {"kind": "A", "line": 1}},
+        ),
+        (lines("{n};{t}") + "6;9\n", {"column": 1, "where": {"0": [1, 2, 3, 4, 5]}}),
+    ],
+)
+def test_comments_units_and_row_names(read, text, keys):
+    assert read(text, **keys) == TIMES
+
+
+@pytest.mark.parametrize(
+    ("cell", "minutes"),
+    [
+        ("01:01:30", 61.5),
+        ("1 day, 0:00:30", 1440.5),
+        ("1h30m", 90),
+        ("2 min 30 s", 2.5),
+        ("PT1M30S", 1.5),
+        ("1,5 h", 90),
+    ],
+)
+def test_a_duration_is_converted(read, cell, minutes):
+    assert read(f"n;t\n1;{cell}\n", column="t", unit="min") == [minutes]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (LOG + "Total,8.145\n", {"column": "s"}, "line 7 .* total"),
+        (LOG + "p95,3.35\n", {"column": "s"}, "line 7 .* total"),
+        (LOG + ",1.629\n", {"column": "s"}, "line 7 .* total"),
+        (LOG.replace("3,", "Subtotal,1.77\n3,"), {"column": "s"}, "line 4 .* total"),
+        (lines("A,{t}", "kind,s\n") + "Mean,1.6\n", {"column": "s"}, "line 7 .* total"),
+        (lines("{t}") + "8.145\n", {}, "line 6 .* total"),
+        (lines("{t}", "0\n"), {}, "header that pandas writes"),
+        (lines("{n},{t}", "0,1\n"), {"column": 1}, "header that pandas writes"),
+        ("0.52 s\n1250 ms\n", {"column": 0}, "units are mixed"),
+        ("t,unit\n0.52,s\n1250,ms\n", {"column": "t"}, "units are mixed"),
+        ("x\n1 520\n2 125\n3 750\n", {"column": "x"}, "a row name and a number"),
+        ("id,t\n1,12 ms\n2,13 ms\n", {}, "has 2 columns"),
+        ("t\n01:23\n", {"unit": "s"}, "minutes and seconds, or hours and minutes"),
+        ("t\n-1 days +23:59:59\n", {"unit": "s"}, "must not be negative"),
+        ("t\n1\n#N/A\n", {}, "line 3: must be a finite"),
+        ("room,t\nhall,1\n#sales,2\n", {"column": "t"}, "may start a comment or be a name"),
+        ("kind,t\nbolt,1\n", {"column": "t", "where": {"kind": "bolts"}}, "no row has 'bolts'.* did you mean 'bolt'"),
+        ("kind,t\nbolt,1\n", {"column": "t", "where": {"kid": "bolt"}}, "did you mean 'kind'"),
+        (LOG, {"column": "s", "where": "id"}, "where: must be a table"),
+        (LOG, {"column": "s", "unit": "weeks"}, "unit: must be one of"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, text, keys, message):
+    with pytest.raises(mp.ModelError, match=message):
+        read(text, **keys)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message", "samples"),
+    [
+        ("00:01:23\n", {}, "read in seconds", [83]),
+        ("0\n520\n", {}, "read as a sample", [0, 520]),
+        ("took_ms\n520\n", {"unit": "s"}, "names another unit", [520]),
+    ],
+)
+def test_a_doubtful_reading_is_said_aloud(read, text, keys, message, samples):
+    with pytest.warns(UserWarning, match=message):
+        assert read(text, **keys) == samples
 
 
 def test_reading_stops_at_the_limit(read, monkeypatch):

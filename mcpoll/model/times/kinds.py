@@ -22,7 +22,7 @@ from ...timelaws import (
 )
 from ..spec import Count, NonNegative, Positive, Probabilities, Real, chooser, show, squeeze, suggestion
 from .base import BaseTime
-from .sample_files import read_samples
+from .sample_files import FILE_KEYS, read_samples
 from .samples import LONGEST, MOST_SAMPLES, as_samples
 from .scipy_time import ScipyTime, is_frozen, refuse_family
 
@@ -150,6 +150,7 @@ class Empirical(BaseTime):
     """Takes each of the measured ``samples`` with equal probability.
 
     In their place, ``file`` names a CSV file, ``column`` one of its columns, and ``decimal`` its decimal mark.
+    Cells such as ``12 ms`` are converted to the model's ``unit``, and ``where`` keeps the rows that match it.
     """
 
     type: Literal["empirical"] = "empirical"
@@ -159,7 +160,7 @@ class Empirical(BaseTime):
     def _spelt_right(cls, arguments: list[tuple[str, Any]]) -> dict[str, Any]:
         """A file gives way to its samples here, so that the model never needs it again."""
         given: dict[str, Any] = {}
-        known = ("samples", "file", "column", "decimal")
+        known = ("samples", *FILE_KEYS)
         for key, value in arguments:
             if (name := squeeze(key)) not in (*known, "type"):
                 raise ModelError(f"unknown key {show(key)}; {suggestion(key, known)}")

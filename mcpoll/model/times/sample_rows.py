@@ -1,0 +1,189 @@
+"""From the lines of a samples file to rows of cells: the rules for comments and for the separator."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from ...errors import ModelError
+from ..spec import show, squeeze
+from .sample_cells import SECONDS, is_numeric, is_time
+
+PROBED = 100  # the header is sought in so many rows from the top, and the separator in so many from the end
+ALONE, BLANKS = "\n", " "  # as separators: one column, and any run of blanks
+REMARK = re.compile(r"\s+#\s.*")  # after a value
+
+_SEPARATORS = "\t;|, "  # in order of preference
+_FILLED = re.compile(r'[^\s,;|"\x1a\ufeff]')
+_QUOTED = re.compile(r'"[^"]*"')
+_COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;|\t])")  # a spreadsheet's errors are cells
+_SPACED_COMMENT = re.compile(r"\s*#+\s+\D")
+_COMMA_NUMBER = re.compile(r"([-+]?(\d[\d.]*)?,\d+([eE][-+]?\d+)?)")
+_BLANKS_IN_A_DURATION = re.compile(rf"(?<=\d) (?:days? |(?:{'|'.join(SECONDS)})\b)")
+_TWO_NUMBERS = re.compile(r"[\d.]+,(0|[1-9]\d*)")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+def key(header: str) -> str:
+    """Returns what is compared of a header."""
+    return squeeze(header.lstrip("# "))
+
+
+def rows_of(lines: list[str], column: str | int | None, decimal: str | None) -> tuple[list[Row], str]:
+    """Returns the rows that are not empty, and their separator."""
+    comment = _SPACED_COMMENT if _is_numbered_by_hash(lines) else _COMMENT
+    if lines and (declared := re.match(r'"?sep=([,;|\t])', lines[0], re.IGNORECASE)):
+        separator, lines = declared[1], ["\n", *lines[1:]]
+    else:
+        separator = _separator(lines, comment, column, decimal)
+    if separator == ALONE:
+        _refuse_numbered_thousands(_last_samples([line.strip() for line in lines[:PROBED] if line.strip()]))
+    return list(_rows(lines, separator, comment)), separator
+
+
+def _is_numbered_by_hash(lines: list[str]) -> bool:
+    """Where every row starts with #, as tickets do, that marks no comment. Other lines with numbers are a title."""
+    top = list(filter(_has_time, lines[: 10 * PROBED]))
+    hashed = [line for line in top if _COMMENT.match(line) and not _SPACED_COMMENT.match(line)]
+    others = (line for line in lines if not _COMMENT.match(line) and _has_time(line))
+    if not hashed or len(title := list(islice(others, len(hashed) + 1))) > len(hashed):
+        return False
+    shape = [hashed[-1].count(separator) for separator in _SEPARATORS]
+    return all(line[0].isalpha() and [line.count(separator) for separator in _SEPARATORS] != shape for line in title)
+
+
+def _has_time(line: str) -> bool:
+    return any(map(is_time, re.split(r'[\s,;|"]', line)))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == ALONE:
+        return [line.strip().rstrip(",;|").removeprefix('"').removesuffix('"').strip()]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _separator(lines: list[str], comment: re.Pattern[str], column: str | int | None, decimal: str | None) -> str:
+    """The separator is the first that splits most rows, unless the header shows another."""
+    filled = [line.strip(" \n") for line in lines if _FILLED.search(line)]
+    plain = [line for line in filled if not comment.match(line)]
+    last = _last_samples(plain)
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in last)]
+    found = [separator for separator in present if 2 * sum(separator in line for line in last) > len(last)]
+    if isinstance(column, str):
+        headers = (_separator_of_header(some[:PROBED], [ALONE, *present], column) for some in (plain, filled))
+        shown = next(filter(None, headers), None)
+        if shown and (shown != ALONE or 2 * sum(map(is_time, last)) > len(last)):  # else the rows have names
+            return shown
+    if not found:
+        return ALONE
+    if found[0] in "\t;|":
+        _refuse_rival_comma(plain[:PROBED], found[0], column)
+        return found[0]
+    if all(is_time(line, decimal) for line in last):
+        return ALONE if _is_one_column(filled[:PROBED], last, column, decimal) else found[0]
+    return "," if found[0] == "," and 2 * sum(map(_has_comma_between_cells, last)) > len(last) else found[-1]
+
+
+def _has_comma_between_cells(line: str) -> bool:
+    """Between blanks, a comma inside a number is its decimal mark."""
+    words = _BLANKS_IN_A_DURATION.sub("", line).split()
+    return any("," in word and (len(words) == 1 or not _COMMA_NUMBER.fullmatch(word)) for word in words)
+
+
+def _refuse_numbered_thousands(last: list[str]) -> None:
+    is_numbered = len(last) > 2 and all(line.startswith(f"{n} ") for n, line in enumerate(last, 1))
+    if is_numbered and all(map(is_numeric, last)):
+        raise ModelError(f"{show(last[0])} may be one number, or a row name and a number; separate columns by commas")
+
+
+def _last_samples(lines: list[str]) -> list[str]:
+    """Returns the last rows that hold a number, without a title, remarks or quoted text."""
+    last = [REMARK.sub("", line) for line in lines[-PROBED:]]
+    start = max((index + 1 for index, line in enumerate(last[:-1]) if not _has_time(line)), default=0)
+    below = next((index for index in range(start, len(last)) if re.match(r"[-+\d.,]", last[index])), start)
+    if all(map(is_time, last[below:])):  # a header or title with a number in it is above them
+        start = below
+    kept = list(filter(_has_time, last[start:])) or filter(_has_time, last)
+    return [_QUOTED.sub("q", line) for line in kept]
+
+
+def _separator_of_header(top: list[str], separators: list[str], column: str) -> str | None:
+    """The last row above the samples that names the column counts, since a title may name it too."""
+    shown = None
+    for line in top:
+        if shown and any(map(is_time, _split(line, shown))):
+            break
+        shown = next((each for each in separators if key(column) in map(key, _split(line, each))), shown)
+    return shown
+
+
+def _refuse_rival_comma(top: list[str], separator: str, column: str | int | None) -> None:
+    """A header with commas alone suggests that the rows have ``separator`` only within a cell."""
+    first = next((index for index, line in enumerate(top) if separator in line), 0)
+    is_alike = first and 0 < top[first - 1].count(",") == _QUOTED.sub("", top[first]).count(",")
+    if is_alike and not isinstance(column, str) and any(map(is_numeric, re.split(r"[,;|\t]", top[first]))):
+        raise ModelError(f"the columns may be separated by ',' or by {separator!r}; name the column by its header")
+
+
+def _is_one_column(top: list[str], last: list[str], column: str | int | None, decimal: str | None) -> bool:
+    """Rows such as 1,25 or 1 234 are one number each, unless the header or a position past 0 says otherwise."""
+    if isinstance(column, int) and column > 0:
+        return False
+    first = next((index for index, line in enumerate(top) if is_time(line, decimal)), 0)
+    while first > 1 and top[first - 1][0] == "#" and not all(line[0] == "#" for line in top[:first]):
+        first -= 1  # a comment is the header only if nothing else is
+    marks = [mark for mark in ", " if all(mark in _BLANKS_IN_A_DURATION.sub("", line) for line in last)]
+    if not marks or (marks == [","] and decimal == ","):
+        return True
+    if first:
+        header = _QUOTED.sub("q", top[first - 1]).lstrip("# ")
+        is_decimal = ", " in header or any(re.search(r",0\d", line) for line in last)
+        if marks[0] == "," and "," in header and column == 0 and is_decimal:
+            raise ModelError(f"{show(header)} may be one header or two; name the column by its header")
+        return marks[0] not in header or (marks[0] == BLANKS and column is None)
+    if all(map(_TWO_NUMBERS.fullmatch, last)) or (column == 0 and BLANKS in marks):
+        raise ModelError(
+            f"{show(top[0])} may be two columns or a number; add a header to show if it is one number or two columns"
+            + ", or give decimal = ',' for the number, or decimal = '.' and column" * (BLANKS not in marks)
+        )
+    return True
+
+
+def _rows(lines: list[str], separator: str, comment: re.Pattern[str]) -> Iterator[Row]:
+    source = map(str.strip, lines) if separator == BLANKS else iter(lines)
+    reader = csv.reader(source, delimiter="," if separator == ALONE else separator, skipinitialspace=True)
+    done = 0
+    while done < len(lines):
+        line, is_comment, before = done + 1, bool(comment.match(lines[done])), reader.line_num
+        if is_comment or separator == ALONE:  # a quote in these ends with the line
+            cells, done = _split(next(source).strip(), separator), line
+        else:
+            try:
+                cells = [cell.strip() for cell in next(reader)]
+            except csv.Error as error:
+                raise ModelError(f"line {line} is not valid CSV ({error}); is a quote left open?") from None
+            if (done := done + reader.line_num - before) > line:
+                _require_closed_quotes(lines[line - 1 : done], separator, len(cells), line)
+        if _FILLED.search("".join(cells)):
+            yield Row(line, cells, is_comment)
+
+
+def _require_closed_quotes(lines: list[str], separator: str, width: int, line: int) -> None:
+    """A cell may hold line breaks, but a stray quote must not swallow the rows below it."""
+    whole_rows = sum(
+        text.count(separator) >= width - 1 and any(map(is_numeric, text.split(separator))) for text in lines
+    )
+    if "".join(lines).count('"') % 2 or whole_rows > 1:
+        raise ModelError(f"line {line} opens a quote that runs on over the rows below it")
