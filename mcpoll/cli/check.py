@@ -3,13 +3,14 @@
 import typer
 
 from .. import laws
+from ..model import load
 from .options import FELL_SHORT, ModelFile, Solving, judged
 
 
 def check(file: ModelFile, options: Solving) -> None:
     """Solve a model and test the solution against every law that applies. If none does, that is no pass."""
     with judged():
-        report = laws.check(options.solve(file))
+        report = laws.check(options.solve(load(file)))
         options.show(report)
     if not report.ok:
         raise typer.Exit(FELL_SHORT)

@@ -1,6 +1,5 @@
 """`mcpoll optimize` and `mcpoll max-load`."""
 
-import json
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +9,13 @@ import typer
 
 from .. import design
 from ..errors import ModelError
-from ..model import load
+from ..model import Model, load
+from ..model.saving import save
 from ..model.spec import show
 from ..solving import DEFAULT_SECONDS
 from ..studies.executors import executor_for
-from .options import FELL_SHORT, AsJson, ModelFile, Scheduler, Workers, judged, require_writable, show_result
+from .options import FELL_SHORT, AsJson, ModelFile, Scheduler, Workers, judged, show_result
+from .outputs import require_safe
 
 _VARY = "One of k, stay, serve, level, limit, length, order, table, probs. May be repeated."
 
@@ -31,29 +32,23 @@ class Answering:
     time_limit: Annotated[float, typer.Option(help="Seconds.")] = DEFAULT_SECONDS
     as_json: AsJson = False
 
-    def require_safe_output(self, source: Path) -> None:
+    def load(self, source: Path) -> Model:
+        """Reads the model, and refuses an ``--out`` that would cost a file."""
+        model = load(source)
         if self.out is None:
-            return
-        if self.out.exists() and source.exists() and self.out.samefile(source):
-            raise ModelError("is the input, which is never overwritten", file=str(self.out))
-        require_writable(self.out)
+            return model
+        require_safe({"--out": self.out})
         if self.out.suffix.lower() not in (".toml", ".json"):
             raise ModelError("must end in .toml or .json", file=str(self.out))
         if self.out.exists() and not self.force:
             raise ModelError("exists; give --force to replace it", file=str(self.out))
+        return model
 
     def deliver(self, result: Any) -> None:
         """The result is printed first, so that a file that cannot be written does not cost the search."""
-        import tomli_w
-
         show_result(result, self.as_json)
         if self.out is not None:
-            keys = result.model.to_dict()
-            text = tomli_w.dumps(keys) if self.out.suffix.lower() == ".toml" else json.dumps(keys, indent=2) + "\n"
-            try:
-                self.out.write_text(text, encoding="utf-8")
-            except OSError as error:
-                raise ModelError(f"cannot be written: {error.strerror}", file=str(self.out)) from None
+            save(result.model, self.out)
 
 
 def optimize(
@@ -76,10 +71,10 @@ def optimize(
     options: Answering,
 ) -> None:
     """Find the best limits, probabilities, order or table, and print the waits before and after."""
-    options.require_safe_output(file)
+    model = options.load(file)
     names = [name.strip() for entry in vary for name in entry.split(",")]
     factors = None if weights is None else [_number(part, "--weights") for part in weights.split(",")]
-    arguments = load(file), names, factors, objective, _by_queue(max_wait, "--max-wait") if max_wait else None, queue
+    arguments = model, names, factors, objective, _by_queue(max_wait, "--max-wait") if max_wait else None, queue
     with judged(), executor_for(workers, scheduler) as executor:
         found = design.optimize(*arguments, options.time_limit, seed, executor, sys.stderr.isatty())
         options.deliver(found)
@@ -101,10 +96,10 @@ def max_load(
     options: Answering,
 ) -> None:
     """Find the largest factor on all arrival rates that keeps the waits within a limit."""
-    options.require_safe_output(file)
+    model = options.load(file)
     limits = _number(wait[0], "--wait") if len(wait) == 1 and "=" not in wait[0] else _by_queue(wait, "--wait")
     with judged():
-        options.deliver(design.max_load(load(file), limits, percentile, tol, options.time_limit, sys.stderr.isatty()))
+        options.deliver(design.max_load(model, limits, percentile, tol, options.time_limit, sys.stderr.isatty()))
 
 
 def _by_queue(entries: list[str], option: str) -> dict[int | str, float]:

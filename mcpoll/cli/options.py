@@ -17,11 +17,13 @@ import typer
 
 from ..errors import AccuracyWarning, McpollError, ModelError
 from ..extras import require
-from ..model import load
+from ..model import Model
+from ..model.inputs import recording_inputs
 from ..progress import compile_notice
 from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, DEFAULT_TOL, METHODS, Request, warned_if_short
 from ..tables import printable
+from .outputs import require_safe
 
 FELL_SHORT = 1
 BAD_INPUT = 2
@@ -65,9 +67,9 @@ class Solving:
         named = {name: value for name, value in vars(self).items() if name not in ("plain", "as_json")}
         return named | {"control_variates": not self.plain}
 
-    def solve(self, file: Path) -> Solution:
+    def solve(self, model: Model) -> Solution:
         """Ctrl-C ends the command with the best means so far."""
-        model, request = load(file), Request.of(**self.keywords)
+        request = Request.of(**self.keywords)
         with interruptible() as interrupted:
             solution = request.solve(model, sys.stderr.isatty(), interrupted=interrupted)
         if interrupted():
@@ -90,10 +92,9 @@ class Study:
     workers: Workers = None
     scheduler: Scheduler = None
 
-    def require_safe_outputs(self, inputs: Sequence[Path]) -> None:
-        """A slip such as ``--csv *.json`` must not cost a model."""
-        require_writable(self.csv, [*inputs, self.store, self.plot])
-        require_writable(self.plot, [*inputs, self.store])
+    def require_safe_outputs(self) -> None:
+        """A slip such as ``--csv *.json`` must not cost a model, even one that is then no input."""
+        require_safe({"--csv": self.csv, "--plot": self.plot, "--store": self.store})
         if self.csv is not None and self.csv.is_file() and self.csv.suffix.lower() != ".csv":
             raise ModelError("exists and does not end in .csv, so it is not overwritten", file=str(self.csv))
 
@@ -118,20 +119,13 @@ def with_groups(command: Callable[..., None], without: Sequence[str] = (), **def
     @wraps(command)
     def run(**values: Any) -> None:
         made = {name: group(**{key: values.pop(key) for key in keys}) for name, (group, keys) in groups.items()}
-        command(**values, **made)
+        with recording_inputs():
+            command(**values, **made)
 
     signature = inspect.Signature([parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters])
     run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def require_writable(file: Path | None, beside: Sequence[Path | None] = ()) -> None:
-    """Refuse before any work a file that has no folder, or that this command also uses for something else."""
-    if file is not None and (file.is_dir() or not file.parent.is_dir()):
-        raise ModelError("must be a file in an existing folder", file=str(file))
-    if file is not None and any(other and other.resolve() == file.resolve() for other in beside):
-        raise ModelError("is named twice, and would be overwritten", file=str(file))
 
 
 @contextmanager
@@ -175,7 +169,6 @@ def drawing(file: Path | None) -> Iterator[Any]:
     if file is None:
         yield None
         return
-    require_writable(file)
     figure = require("matplotlib.figure", extra="plot").Figure(layout="constrained")
     if file.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ModelError("needs an ending such as .png, .svg or .pdf", file=str(file))

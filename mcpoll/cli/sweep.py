@@ -32,12 +32,12 @@ def sweep(
     axes = dict(map(_axis, vary or []))
     if len(axes) < len(vary or []):
         raise ModelError("names a parameter twice; list all its values at once", ("--vary",))
-    study.require_safe_outputs(files)
     entries = []
     for file in files:
         prefix = str(file) if len(files) > 1 or not axes else ""
         for entry in studies.grid(load(file), queue, **axes).entries:
             entries.append(Entry(entry.model, ": ".join(filter(None, [prefix, entry.name])), entry.parameters))
+    study.require_safe_outputs()
     with judged(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
         results = studies.sweep(Models(entries), executor, study.store, sys.stderr.isatty(), **options.keywords)
         options.show(results)

@@ -10,10 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ModelError
+from ..model import load
 from ..model.spec import show, suggestion
+from ..solution import plots
 from ..solution.distribution import Distribution
 from ..tables import Tabular, TextTable
 from .options import ModelFile, PlotFile, Solving, drawing, judged
+from .outputs import require_safe
 
 _QUANTITIES = (
     "wait",
@@ -90,9 +93,10 @@ def tail(
             raise ModelError(f"must be at least 0 and below 100, got {level:g}", ("--percentile",))
     if not all(map(math.isfinite, beyond or [])):
         raise ModelError(f"must be finite, got {show(beyond)}", ("--beyond",))
+    model = load(file)
+    require_safe({"--plot": plot})
     with judged(), drawing(plot) as ax:
-        solution = options.solve(file)
-        model = solution.model
+        solution = options.solve(model)
         if quantity == "workload":
             laws = {"all": solution.workload()}
         else:
@@ -104,6 +108,17 @@ def tail(
             if not queues:
                 raise ModelError(f"every queue is saturated, so none has a finite {quantity}; try --of cycle")
             laws = {model.names[index]: getattr(solution, quantity)(index) for index in queues}
-        options.show(Tails.of(quantity, laws, percentiles, beyond or []))
-        for law in laws.values() if ax else ():
-            law.plot(ax)
+        tails = Tails.of(quantity, laws, percentiles, beyond or [])
+        options.show(tails)
+        if ax:
+            _draw(ax, laws, tails)
+
+
+def _draw(ax: plots.Axes, laws: Mapping[str, Distribution], tails: Tails) -> None:
+    """Each curve reaches every percentile in the table, and every time whose tail is more than its error."""
+    for (name, law), row in zip(laws.items(), tails.rows, strict=True):
+        times = [time for time, tail in zip(tails.times, row["sf"], strict=True) if tail > law.sf_error(time)]
+        label = f"queue {name}" if name.isdecimal() else name
+        law.plot(ax, up_to=max([0, *row["ppf"], *times]), label=plots.literal(label))
+    ax.set_ylim(bottom=min([ax.get_ylim()[0], *((1 - level / 100) / 2 for level in tails.percentiles)]))
+    plots.mark_percentiles(ax, tails.percentiles)

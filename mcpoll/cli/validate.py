@@ -14,6 +14,7 @@ from .. import studies
 from ..approximations import BUILT_IN
 from ..errors import ModelError
 from ..model import load
+from ..model.inputs import note_input
 from ..model.spec import show, suggestion
 from ..studies import testbeds
 from ..studies.executors import executor_for
@@ -55,7 +56,6 @@ def validate(
     options: Solving,
 ) -> None:
     """Measure how wrong an approximation of the mean waits is."""
-    study.require_safe_outputs(files or [])
     if approximation == "all" and (study.csv or study.plot):
         raise ModelError("a file or picture shows one approximation; name it in place of all")
     named = list(BUILT_IN) if approximation == "all" else [approximation]
@@ -63,6 +63,7 @@ def validate(
     models = studies.Models.of({str(file): load(file) for file in files or []})
     for name in bed or ["published"] * (not files):
         models += _bed(name, count, seed)
+    study.require_safe_outputs()
     with judged(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
         keywords = {"executor": executor, "store": study.store, "progress": sys.stderr.isatty(), **options.keywords}
         with contextlib.redirect_stdout(sys.stderr):  # a user's print must not spoil the JSON
@@ -89,6 +90,8 @@ def _own(text: str) -> Any:
             names = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
     except Exception as error:
         raise ModelError(f"cannot be loaded: {type(error).__name__}: {error}", file=source) from None
+    if file := names.get("__file__"):
+        note_input(Path(file))
     if not callable(names.get(name)):
         functions = [key for key, value in names.items() if callable(value)]
         raise ModelError(f"has no function {show(name)}; {suggestion(name, functions)}", file=source)

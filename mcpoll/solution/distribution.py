@@ -101,12 +101,25 @@ class Distribution(ABC):
             values[points != 0] = self._lst(points[points != 0].astype(complex))
         return (values if np.iscomplexobj(points) else values.real)[()]
 
-    def plot(self, ax: plots.Axes | None = None, lowest: float = 1e-5, **style: Any) -> plots.Axes:
-        """Draw the tail on a log scale, down to ``lowest`` or as far as it is known. Returns the axes."""
-        lowest = min(max(lowest, 2 * TAIL_MARGIN * float(self.sf_error(0))), 0.1)
-        end = 1.02 * float(self.isf(lowest)) or 1.0
+    def plot(self, ax: plots.Axes | None = None, lowest: float = 1e-5, *, up_to: float = 0, **style: Any) -> plots.Axes:
+        """Draw the tail on a log scale, down to ``lowest`` or as far as it is known. Returns the axes.
+
+        The curve goes on at least to the value ``up_to``.
+        """
+        lowest, end = self._drawn_to(lowest)
+        end = 1.02 * max(end, up_to) or 1.0
         points = np.arange(math.ceil(end) + 1.0) if self.discrete else np.linspace(0, end, 400)
-        return plots.tail(ax, self.name, points, self.sf(points), lowest, self.discrete, **style)
+        if up_to > 0 and (there := float(self._drawn_sf(np.array([up_to]))[0])) > 0:
+            lowest = min(lowest, there / 2)
+        return plots.tail(ax, self.name, points, self._drawn_sf(points), lowest, self.discrete, **style)
+
+    def _drawn_to(self, lowest: float) -> tuple[float, float]:
+        """Returns the smallest tail from ``lowest`` up that is known well enough to draw, and where it is."""
+        lowest = min(max(lowest, 2 * TAIL_MARGIN * float(self.sf_error(0))), 0.1)
+        return lowest, float(self.isf(lowest))
+
+    def _drawn_sf(self, x: Floats) -> Floats:
+        return np.asarray(self.sf(x))
 
     def mean(self) -> float:
         return self.moment(1)

@@ -1,6 +1,9 @@
 """Pictures of distributions. They need the `plot` extra."""
 
-from typing import Any
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,6 +12,19 @@ from ..extras import require
 from ..tables import printable
 
 Axes = Any
+
+_NEVER = 1e-30  # stands for 0 on a log scale, far below any picture
+_COLOURS = 10  # in matplotlib's cycle
+_NAMED = 5  # of more curves than that, so many are in the legend, and the one that reaches farthest
+
+
+class _Tail(NamedTuple):
+    quantity: str
+    lowest: float
+    is_styled: bool  # the user chose its colour
+
+
+_TAILS: WeakKeyDictionary[Any, _Tail] = WeakKeyDictionary()  # by the line that shows it
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -21,15 +37,57 @@ def literal(text: str) -> str:
 
 
 def tail(ax: Axes | None, name: str, x: Floats, sf: Floats, lowest: float, discrete: bool, **style: Any) -> Axes:
+    """Adds the tail of the quantity ``name`` to those that ``ax`` has."""
     ax = axes_or_new(ax)
+    is_styled = not style.keys().isdisjoint({"c", "color"})
     style = {"label": literal(name), "drawstyle": "steps-post" if discrete else "default"} | style
-    ax.plot(x, np.maximum(sf, lowest / 100), **style)
-    ax.set(yscale="log", ylim=(lowest, 1.3), xlabel="n" if discrete else "t")
-    ax.set_ylabel("P(X > n)" if discrete else "P(X > t)")
+    (line,) = ax.plot(x, np.maximum(sf, _NEVER), **style)
+    _TAILS[line] = _Tail(_quantity(name), lowest, is_styled)
+    tails = [_TAILS[line] for line in ax.lines if line in _TAILS]
+    quantities = list(dict.fromkeys(tail.quantity for tail in tails))
+    quantity = " or ".join(quantities) if len(quantities) <= 2 else "value"
+    is_count = all(word.startswith(("queue length", "number")) for word in quantities)
+    symbol, unit = ("n", "customers") if is_count else ("t", "slots" if discrete else "the model's unit of time")
+    ax.set(yscale="log", ylim=(min(tail.lowest for tail in tails), 1.3))
+    ax.set(xlabel=literal(f"{quantity} {symbol} ({unit})"), ylabel=literal(f"P({quantity} > {symbol})"))
+    if discrete:
+        ax.xaxis.set_major_locator(require("matplotlib.ticker", extra="plot").MaxNLocator("auto", integer=True))
     ax.margins(x=0)
     ax.grid(True, alpha=0.3)
-    ax.legend()
+    _legend(ax)
     return ax
+
+
+def _quantity(name: str) -> str:
+    """Returns "wait" for "the wait at queue 0"."""
+    if name.startswith("the length of "):
+        return "queue length"
+    return re.sub(r"^(the|a) ", "", name.partition(" at queue ")[0])
+
+
+def _legend(ax: Axes) -> None:
+    """More tails than there are colours are shaded in their order, and only some of them are named."""
+    lines = [line for line in ax.lines if line in _TAILS and not _TAILS[line].is_styled]
+    if len(lines) <= _COLOURS:
+        ax.legend(loc="upper right")
+        return
+    shades = require("matplotlib", extra="plot").colormaps["viridis"](np.linspace(0, 0.95, len(lines)))
+    for line, shade in zip(lines, shades, strict=True):
+        line.set(color=tuple(shade), linewidth=1.1)
+    ends = [line.get_xdata()[-1] for line in lines]
+    named = {*np.linspace(0, len(lines) - 1, _NAMED).round().astype(int).tolist(), int(np.argmax(ends))}
+    unnamed = {line for index, line in enumerate(lines) if index not in named}
+    handles = [handle for handle in ax.get_legend_handles_labels()[0] if handle not in unnamed]
+    title = f"{len(named)} of {len(lines)} curves, shaded in order"
+    ax.legend(handles=handles, title=title, loc="upper right", fontsize="small", title_fontsize="small")
+
+
+def mark_percentiles(ax: Axes, percentiles: Sequence[float]) -> None:
+    """Draws a level line where each tail passes a percentile."""
+    for level in percentiles:
+        ax.axhline(1 - level / 100, color="0.4", linewidth=0.7, linestyle=":")
+        place = {"xycoords": ("axes fraction", "data"), "xytext": (3, 0), "textcoords": "offset points"}
+        ax.annotate(f"{level:.10g}%", (1, 1 - level / 100), va="center", fontsize="small", **place)
 
 
 def heat_map(ax: Axes | None, title: str, labels: list[str], table: Floats, lowest: float, **style: Any) -> Axes:

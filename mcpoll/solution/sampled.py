@@ -11,6 +11,7 @@ from ..solvers.batch_means import half_width
 from .distribution import Distribution, Values
 
 _FEWEST_BEYOND = 10  # a tail that rests on fewer values brings a warning
+_FEWEST_DRAWN = 100  # long waits come in runs, so a curve that rests on fewer values is ragged
 _TAIL_GOAL = 0.05  # of a tail probability; about 1% of the 99th percentile
 _DEEPEST_RESOLVED = 1e-4  # a smaller tail would take minutes
 _FEWEST_IN_AN_ATOM = 8  # among millions of values, a few tie by chance
@@ -75,6 +76,14 @@ class SampledDistribution(Distribution):
         if ((tail > 0) & (tail * len(self.values) < _FEWEST_BEYOND)).any():
             self._warn(f"a sample of {len(self.values):,} is too small for a tail of {tail[tail > 0].min():.1g}")
         return np.where(tail == 0, np.inf, self._quantiles(tail))
+
+    def _drawn_to(self, lowest: float) -> tuple[float, float]:
+        """A picture shows the sample at hand, down to where few of its values are left."""
+        lowest = min(max(lowest, _FEWEST_DRAWN / len(self.values)), 0.1)
+        return lowest, float(self._quantiles(np.array([lowest]))[0])
+
+    def _drawn_sf(self, x: Floats) -> Floats:
+        return 1 - self._ranks(x) / len(self.values)
 
     def _moment(self, k: int) -> float:
         powers = self.values**k

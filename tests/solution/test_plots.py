@@ -57,3 +57,18 @@ def test_the_tail_command_refuses_or_warns(arguments, status, message):
     result = run("tail", EXAMPLES / "threshold.json", *arguments)
     assert result[0] == status
     assert message in result[2]
+
+
+def test_many_simulated_tails_reach_the_percentile_and_can_be_told_apart(tmp_path, monkeypatch):
+    figures, file = [], tmp_path / "m.json"
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    model = mp.Model([mp.Queue(0.03, mp.Exponential(1), "1-limited", count=16)], mp.Cyclic(0.1))
+    file.write_text(json.dumps(model.to_dict()))
+    run("tail", file, "--method", "simulation", "--tol", 0.05, "-p", 99.99, "--plot", tmp_path / "a.png")
+    (ax,) = figures[0].axes
+    curves = ax.lines[:16]
+    assert max(line.get_ydata()[-1] for line in curves) <= 1e-4
+    assert ax.get_ylim()[0] < 1e-4
+    assert len({line.get_color() for line in curves}) == 16
+    assert len(ax.get_legend().get_texts()) <= 6
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("wait t (the model's unit of time)", "P(wait > t)")
