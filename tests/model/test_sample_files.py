@@ -131,6 +131,8 @@ def lines(pattern, header=""):
         (lines("0 days 00:00:0{t:.6f}", "took\n"), {"column": "took", "unit": "s"}),
         (lines("{n},{ms} ms"), {"column": 1, "unit": "s"}),
         (lines('"{n}",{t}', '"x"\n'), {"column": "x"}),
+        (lines("0 days 00:00:0{t:.6f}", "0\n"), {"unit": "s"}),
+        (f"```csv\n{LOG}```\n", {"column": "s"}),
         (lines("00:0{t}"), {"unit": "s"}),
         (
             lines("A,1,{ms}ms\nB,1,failed\nA,2,9", "kind,line,t\n"),

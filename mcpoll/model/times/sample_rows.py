@@ -17,10 +17,10 @@ REMARK = re.compile(r"\s+#\s.*")  # after a value
 _SEPARATORS = "\t;|, "  # in order of preference
 _FILLED = re.compile(r'[^\s,;|"\x1a\ufeff]')
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;|\t])")  # a spreadsheet's errors are cells
+_COMMENT = re.compile(r"\s*```|\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;|\t])")  # but not a spreadsheet's errors
 _SPACED_COMMENT = re.compile(r"\s*#+\s+\D")
 _COMMA_NUMBER = re.compile(r"([-+]?(\d[\d.]*)?,\d+([eE][-+]?\d+)?)")
-_BLANKS_IN_A_DURATION = re.compile(rf"(?<=\d) (?:days? |(?:{'|'.join(SECONDS)})\b)")
+_BLANKS_IN_A_DURATION = re.compile(rf"(?<=\d) +(?:days? |(?:{'|'.join(SECONDS)})\b)")
 _TWO_NUMBERS = re.compile(r"[\d.]+,(0|[1-9]\d*)")
 
 

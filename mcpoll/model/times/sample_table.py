@@ -177,6 +177,8 @@ def _unnamed_header(rows: list[Row], column: str | int | None) -> tuple[Row | No
     has_index = first + 1 < len(rows) and rows[first + 1].cells[0]
     if has_index and rows[first].cells == ["", *map(str, range(len(rows[first].cells) - 1))]:
         first += 1  # pandas numbers the columns that have no name
+    elif first + 1 < len(rows) and rows[first].cells == ["0"] and " days " in rows[first + 1].cells[0]:
+        return rows[first]._replace(cells=[""]), rows[first + 1 :]  # and its timedeltas are never a bare 0
     return rows[first - 1] if first and rows else None, rows[first:]
 
 
