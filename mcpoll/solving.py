@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -11,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from . import memory
+from . import deadline, memory
 from .engines import EXACT_METHODS, auto, engine
+from .engines.advice import advising
 from .engines.budget import SETTLED, Budget
+from .engines.methods import Output
 from .engines.result import Result
 from .ergodicity import require_stable
 from .errors import AccuracyWarning, ModelError, UnsettledError, out_of_memory_refused
@@ -22,6 +23,7 @@ from .model.spec import show, squeeze, suggestion
 from .progress import reporter
 from .solution import Solution
 from .solution.insight import time_limit_of
+from .statespace import compile_clock
 from .system import System
 
 METHODS = ("auto", *EXACT_METHODS, "simulation")
@@ -48,8 +50,6 @@ class Request:
     memory_limit: float | None
     control_variates: bool = True
     may_settle: bool = False
-    punctual: bool = False
-    """Whether deciding stability counts towards the time limit, of which it then gets half at most."""
 
     @classmethod
     def of(
@@ -84,17 +84,21 @@ class Request:
 
         ``extras`` are further fields of the `Budget`.
         """
-        system = System.of(model)
-        with reporter(progress) as report, out_of_memory_refused(f"method {self.method!r}"):
+        subject, started = f"method {self.method!r}", compile_clock.now()
+        with deadline.within(self.seconds), reporter(progress) as report, out_of_memory_refused(subject):
+            system = System.of(model)
+            with deadline.within(deadline.remaining() / 2):
+                known_stable = is_stable or require_stable(system)
             room = self.memory_limit or memory.default_limit()
             extras |= {"control_variates": self.control_variates, "may_settle": self.may_settle}
-            started, allowed = time.monotonic(), self.seconds / 2 if self.punctual else math.inf
-            known_stable = is_stable or require_stable(system, allowed)
-            spent = min(time.monotonic() - started, allowed) if self.punctual else 0
-            budget = Budget(self.tol, self.seconds - spent, room, report, known_stable, **extras)
-            result = (auto if self.method == "auto" else engine(self.method)).solve(system, budget)
+            budget = Budget(self.tol, self.seconds, room, report, known_stable, started=started, **extras)
+            if self.method == "auto":
+                result = auto.solve(system, budget)
+            else:
+                with advising(system, Output.MEANS, self.method):
+                    result = engine(self.method).solve(system, budget)
         result.info["seconds"] = budget.elapsed
-        if budget.interrupted():
+        if deadline.is_interrupted():
             result.info["stopped_by"] = "Ctrl-C"
         elif not budget.known_stable and not result.error.max() < 0.5:
             raise UnsettledError(

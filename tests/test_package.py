@@ -18,7 +18,7 @@ from .manual import ROOT
 
 LAYERS = [
     "statespace solvers arrays errors tables",
-    "extras memory timelaws",
+    "deadline extras memory timelaws",
     "model",
     "system",
     "engines",

@@ -8,6 +8,7 @@ from . import (  # noqa: F401
     design,
     distributions,
     everyday,
+    limits,
     peers,
     policy,
     release,

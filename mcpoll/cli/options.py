@@ -2,9 +2,7 @@
 
 import inspect
 import json
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +13,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import AccuracyWarning, McpollError, ModelError
+from .. import deadline
+from ..errors import AccuracyWarning, ModelError
 from ..extras import require
 from ..model import Model
 from ..model.inputs import recording_inputs
@@ -23,11 +22,11 @@ from ..progress import compile_notice
 from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, DEFAULT_TOL, METHODS, Request, warned_if_short
 from ..tables import printable
+from .interruption import INTERRUPTED, interruptible
 from .outputs import require_safe
 
 FELL_SHORT = 1
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 ModelFile = Annotated[Path, typer.Argument(help="A model in TOML or JSON.", show_default=False)]
 PlotFile = Annotated[Path | None, typer.Option(help="Save a picture here, such as out.png or out.pdf.")]
@@ -70,12 +69,12 @@ class Solving:
     def solve(self, model: Model) -> Solution:
         """Ctrl-C ends the command with the best means so far."""
         request = Request.of(**self.keywords)
-        with interruptible() as interrupted:
-            solution = request.solve(model, sys.stderr.isatty(), interrupted=interrupted)
-        if interrupted():
-            self.show(solution)
-            print(f"stopped by Ctrl-C at a relative error of {solution.error.max():.1e}", file=sys.stderr)
-            raise typer.Exit(INTERRUPTED)
+        with interruptible():
+            solution = request.solve(model, sys.stderr.isatty())
+            if deadline.is_interrupted():
+                self.show(solution)
+                print(f"stopped by Ctrl-C at a relative error of {solution.error.max():.1e}", file=sys.stderr)
+                raise typer.Exit(INTERRUPTED)
         return warned_if_short(solution)
 
     def show(self, result: Any) -> None:
@@ -126,29 +125,6 @@ def with_groups(command: Callable[..., None], without: Sequence[str] = (), **def
     run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-@contextmanager
-def interruptible() -> Iterator[Callable[[], bool]]:
-    """Tells whether Ctrl-C was pressed. A second one ends the program as usual."""
-    pressed = threading.Event()
-
-    def note(*received: object) -> None:
-        pressed.set()
-        signal.signal(signal.SIGINT, usual)
-
-    usual = signal.getsignal(signal.SIGINT)
-    if listens := callable(usual) and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield pressed.is_set
-    except McpollError:
-        if pressed.is_set():  # before there was any result
-            raise typer.Exit(INTERRUPTED) from None
-        raise
-    finally:
-        if listens:
-            signal.signal(signal.SIGINT, usual)
 
 
 @contextmanager

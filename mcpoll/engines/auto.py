@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..deadline import OutOfTime
 from ..errors import UnsupportedError
 from ..system import System
 from . import EXACT_METHODS, engine
@@ -108,7 +109,9 @@ class _Contest:
 
     def _attempt(self, method: str) -> None:
         started = self.budget.elapsed
-        budget = replace(self.budget, allowance=lambda error, seconds_to: self._allowance(started, error, seconds_to))
+        budget = replace(
+            self.budget, allowance=partial(self._allowance, started), first_answer_seconds=self.budget.remaining / 2
+        )
         if method not in ("chain", "power_series"):  # the others do not ask, so they must leave some time over
             budget = replace(budget.renewed(), seconds=0.75 * budget.remaining)
         try:
@@ -160,6 +163,9 @@ class _Contest:
             pilot = simulation.improve(
                 replace(budget.renewed(), tol=math.inf, customers=_PILOT_CUSTOMERS, seconds=seconds)
             )
+        except OutOfTime as reason:  # its events are slow, but it can go on later
+            self.notes["simulation"] = str(reason)
+            return simulation
         except (UnsupportedError, MemoryError) as reason:
             self.notes["simulation"] = "ran out of memory" if isinstance(reason, MemoryError) else str(reason)
             return None
@@ -173,14 +179,22 @@ class _Contest:
         if self.error <= max(self._goal, _BEYOND_SIMULATION) or self._is_over or self._rival is None:
             return
         target, left = self._target()
-        if self.error > self._goal and (target < self.error or self.error >= _error(self.results["simulation"])):
-            budget = replace(self.budget.renewed(), tol=self._goal, seconds=left)
-            self._keep("simulation", result := self._rival.improve(budget))
+        simulated = _error(self.results["simulation"]) if "simulation" in self.results else math.inf
+        if self.error > self._goal and (target < self.error or self.error >= simulated):
+            try:
+                result = self._rival.improve(replace(self.budget.renewed(), tol=self._goal, seconds=left))
+            except OutOfTime:
+                if self.results:
+                    return
+                raise
+            self._keep("simulation", result)
             self._stopped_by = result.info.get("stopped_by")
             if self._stopped_by == "time_limit" and self.budget.remaining > 0.1 * left:
                 self._stopped_by = SETTLED if self.budget.may_settle else "a simulation that would need over an hour"
 
     def verdict(self) -> Result:
+        if not self.results and self.budget.remaining <= 0:
+            raise OutOfTime
         if not self.results:
             raise UnsupportedError("no method takes this model: " + "; ".join(self.notes.values()))
         method, best = min(self.results.items(), key=lambda item: _error(item[1]))

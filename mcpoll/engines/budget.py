@@ -7,27 +7,24 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
+from .. import deadline
 from ..arrays import Floats
 from ..statespace import compile_clock
 
-QUICK_SECONDS = 5.0  # what printing a solution may spend on a column that was not needed for the means
-
+_QUICK_SECONDS, _MOMENT = 5.0, 0.2
 
 OUTRUN = "a forecast that going on would not pay"
 SETTLED = "the lack of a tol"
 """Values of ``info["stopped_by"]``, beside the names of the limits."""
 
 
-class OutOfTime(Exception):
-    """Unwinds an engine's inner loops; it never reaches the user."""
+def quick_seconds() -> float:
+    """Return the time that a table may spend on a column that the means did not need."""
+    return min(_QUICK_SECONDS, max(deadline.remaining(), _MOMENT))
 
 
 def silent(line: str) -> None:
     """Shows no progress."""
-
-
-def never() -> bool:
-    return False
 
 
 Forecast = Callable[[float], float]
@@ -51,8 +48,9 @@ class Budget:
     memory: float
     report: Callable[[str], None] = silent
     known_stable: bool = True
-    interrupted: Callable[[], bool] = never
     allowance: Callable[[float, Forecast], float] = unlimited
+    first_answer_seconds: float = math.inf
+    """An engine that has no answer at all after so long gives up, so that another can still find one."""
     may_settle: bool = False
     """Nobody asked for this ``tol``, so `auto` may settle for less if it is out of reach."""
     known_lengths: Floats | None = None
@@ -66,7 +64,7 @@ class Budget:
 
     def detached(self) -> Budget:
         """For later questions to a solution, when nobody watches any more."""
-        return replace(self, report=silent, interrupted=never, allowance=unlimited)
+        return replace(self, report=silent, allowance=unlimited)
 
     def renewed(self) -> Budget:
         """The same limits, with the clock starting now."""
@@ -78,7 +76,8 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return -math.inf if self.interrupted() else self.seconds - self.elapsed
+        """The seconds that are left of this budget, or until the deadline of the whole call if that is sooner."""
+        return min(self.seconds - self.elapsed, deadline.remaining())
 
 
 question: ContextVar[Budget | None] = ContextVar("question", default=None)

@@ -16,12 +16,12 @@ def predicted_seconds(system: System, budget: Budget) -> float:
     system.require_only("method 'closed_form'", Feature.LOOKING)
     choice = system.positions.choice
     if choice is None or choice.rotate or choice.by_length or system.positions.take_time:
-        raise UnsupportedError("method 'closed_form' needs priority routing without switch-overs; use method='auto'")
+        raise UnsupportedError("method 'closed_form' needs priority routing without switch-overs")
     # The server comes back to the first class at once, so its discipline does not matter.
     is_plain = all(rule == Rule(limit=1) or rank == 0 for rule, rank in zip(system.rules, choice.ranks, strict=True))
     if not is_plain or system.slotted or system.joint_arrivals or np.isfinite(system.capacities).any():
         needs = "1-limited queues with infinite buffers and independent Poisson arrivals"
-        raise UnsupportedError(f"method 'closed_form' needs {needs}; use method='chain'")
+        raise UnsupportedError(f"method 'closed_form' needs {needs}")
     return 0.0
 
 

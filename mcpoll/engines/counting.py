@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from .. import deadline
 from ..arrays import Numbers
 from ..errors import AccuracyWarning, UnsupportedError
 from ..solvers.inversion import lattice_pmf
@@ -24,9 +25,11 @@ def inverted_counts(transform: Transform, seconds: float, damping: float = 0.0) 
         return transform.lst(s + damping, noise) / mass
 
     def worthwhile(points: int) -> bool:
-        return points < _MOST_VALUES and 2 * (compile_clock.now() - started) < seconds
+        spent = compile_clock.now() - started
+        return points < _MOST_VALUES and spent < min(seconds - spent, deadline.remaining())
 
     probs, error = lattice_pmf(lst, transform.scale, worthwhile)
     if error > 1e-6:
         warnings.warn(f"time_limit stopped an inversion at an error of {error:.1g}", AccuracyWarning, stacklevel=6)
-    return Counts(probs * mass * np.exp(damping * np.arange(len(probs))), transform.error + error)
+    undamped = probs * mass * np.exp(damping * np.arange(len(probs)))
+    return Counts(undamped, transform.error + error, misplaced=error)

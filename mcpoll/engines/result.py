@@ -21,6 +21,10 @@ Epoch = Literal["time", "poll", "visit_end", "departure"]
 Quantity = Literal["wait", "batch_wait", "cycle", "busy_cycle", "visit", "intervisit", "served", "workload"]
 
 
+class Undefined(UnsupportedError):
+    """The quantity does not exist in this model, so no other method would give it either."""
+
+
 Atoms = Callable[[float], tuple[Floats, Floats]]
 """Takes a time to the places, in order, and the probabilities of the atoms up to it."""
 
@@ -62,7 +66,7 @@ class Transform:
 class Counts(NamedTuple):
     """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given.
 
-    ``doubtful`` ones may be far less accurate than the solution.
+    ``doubtful`` ones may be far less accurate than the solution. The mass ``misplaced`` belongs beyond the last.
     """
 
     probs: Floats
@@ -70,6 +74,7 @@ class Counts(NamedTuple):
     moment: MomentOf | None = None
     doubtful: bool = False
     method: str | None = None
+    misplaced: float = 0.0
 
 
 class Joint(NamedTuple):
@@ -101,8 +106,8 @@ class Details:
     rough = False
     """Whether its distributions are far less accurate than the chain's."""
 
-    def refuse(self, what: str, instead: str = "chain") -> NoReturn:
-        raise UnsupportedError(f"method {self.method!r} does not give {what}; use method={instead!r}")
+    def refuse(self, what: str) -> NoReturn:
+        raise UnsupportedError(f"method {self.method!r} does not give {what}")
 
     @property
     def own(self) -> Details:
@@ -152,7 +157,7 @@ class Details:
 
     def series(self) -> WaitCurve:
         """The mean waits as series in the load."""
-        self.refuse("series in the load", "power_series")
+        self.refuse("series in the load")
 
     def chain(self) -> Chain:
         """The Markov chain that was solved."""

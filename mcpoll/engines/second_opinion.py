@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..errors import AccuracyWarning, UnsupportedError
 from ..system import System
 from . import engine
-from .budget import QUICK_SECONDS, Budget
+from .budget import Budget, quick_seconds
 from .result import Counts, Details, Epoch, Forwarding, Quantity, Result, Sample, T, Transform
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class WithHelp(Forwarding):
             return self._own.empty_at_poll(quickly or self._own.rough)
         if not quickly:
             return self.answer(lambda details: details.empty_at_poll())
-        chain = self._chain_within(QUICK_SECONDS, max(self._budget.tol, self._own_error, 1e-6))
+        chain = self._chain_within(quick_seconds(), max(self._budget.tol, self._own_error, 1e-6))
         return chain.empty_at_poll() if chain else self.refuse("this within seconds")
 
     def answer(self, question: Callable[[Details], T]) -> T:
@@ -84,11 +84,10 @@ class WithHelp(Forwarding):
             return question(chain)
         try:
             return question(self._own)
-        except UnsupportedError as reason:
+        except UnsupportedError:
             self._chain_within(self._budget.seconds, goal)
             if self._chain is None or self._chain.details is self._own:
-                advice = "Here the chain is not expected to fit the limits, but method='simulation' gives most things"
-                raise UnsupportedError(f"{reason}. {advice}" if self._chain is None else str(reason)) from None
+                raise
         if (error := self._chain.error.max()) > self._budget.tol:
             warnings.warn(f"this comes from the chain, which reached only {error:.1e}", AccuracyWarning, stacklevel=5)
         return question(self._chain.details)

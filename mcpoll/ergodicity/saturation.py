@@ -9,12 +9,12 @@ from ..errors import McpollError
 from ..system import System
 from ..system.load_limits import Bounds
 
-_SECONDS = 10.0  # a budget of its own, since `stability` takes no limits
+_SECONDS = 10.0  # `stability` takes no limit of its own; a caller's deadline may end the search sooner
 _TOL = 1e-7  # a little finer than the six digits to which a limit is printed
 _MOST_STEPS = 12  # each solves a chain
 
 
-def saturation_limit(system: System, bounds: Bounds, seconds: float = math.inf) -> tuple[float, int] | None:
+def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None:
     """The scale at which a queue turns unstable, and that queue; None if it cannot be found quickly.
 
     A queue is at its limit when its arrival rate equals its throughput with an endless backlog, all
@@ -22,7 +22,7 @@ def saturation_limit(system: System, bounds: Bounds, seconds: float = math.inf) 
     """
     if system.positions.choice and not system.positions.choice.rotate:
         return None  # the server would stay with a saturated queue
-    budget = Budget(_TOL, min(seconds, _SECONDS), memory=1e9, known_stable=False)
+    budget = Budget(_TOL, _SECONDS, memory=1e9, known_stable=False)
     untried = bounds.safe < bounds.fatal.min()
     while untried.any() and budget.remaining > 0:
         queue = int(np.where(untried, bounds.safe, np.inf).argmin())

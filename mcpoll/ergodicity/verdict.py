@@ -46,23 +46,23 @@ class Stability:
 def stability(model: Model | System) -> Stability:
     """Decide whether ``model`` is stable, and find the load at which that changes."""
     system = System.of(model)
-    (safe, fatal), starved = _overflow_bounds(system, math.inf), starvation(system)  # a buffer can starve too
+    (safe, fatal), starved = _overflow_bounds(system), starvation(system)  # a buffer can starve too
     return _verdict(system, Bounds(np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal)))
 
 
-def _overflow_bounds(system: System, seconds: float) -> Bounds:
+def _overflow_bounds(system: System) -> Bounds:
     bounds = scale_bounds(system)
-    if bounds.fatal.min() > bounds.safe.min() * _AT_THE_LIMIT and (found := saturation_limit(system, bounds, seconds)):
+    if bounds.fatal.min() > bounds.safe.min() * _AT_THE_LIMIT and (found := saturation_limit(system, bounds)):
         scales = np.where(np.arange(len(system.queues)) == found[1], found[0], np.inf)
         return Bounds(scales, scales)
     return bounds
 
 
-def require_stable(system: System, seconds: float = math.inf) -> bool:
+def require_stable(system: System) -> bool:
     """Raise `UnstableError` if a queue is known to grow without bound; return whether it is known that none does."""
     if scale_bounds(system).safe.min() > _AT_THE_LIMIT:
         return True
-    verdict = _verdict(system, _overflow_bounds(system, seconds))
+    verdict = _verdict(system, _overflow_bounds(system))
     if verdict.stable is False:
         drop = f"by more than {100 * max(1 - verdict.max_scale, 0):.3g}%"
         raise UnstableError(

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ..arrays import Floats, Numbers
+from ..engines.advice import advising
 from ..engines.counting import inverted_counts
+from ..engines.methods import Output
 from ..engines.result import Counts, MomentOf, Sample, Transform
 from ..system import System
 from ..timelaws import TimeLaw
@@ -29,6 +32,23 @@ class Setting(NamedTuple):
     system: System
     method: str
     patience: Patience
+
+    def advising(self, output: Output) -> AbstractContextManager[None]:
+        """Add advice to a refusal to give ``output``."""
+        return advising(self.system, output, self.method)
+
+
+def with_advice(law: Transform | Sample, setting: Setting, output: Output) -> Transform | Sample:
+    """A transform may refuse only when its values are wanted, so its functions must give advice too."""
+    if isinstance(law, Sample):
+        return law
+    advised = partial(_called_with_advice, setting._replace(method=law.method or setting.method), output)
+    return replace(law, lst=partial(advised, law.lst), moment=law.moment and partial(advised, law.moment))
+
+
+def _called_with_advice(setting: Setting, output: Output, function: Callable[..., Any], *arguments: Any) -> Any:
+    with setting.advising(output):
+        return function(*arguments)
 
 
 def distribution(

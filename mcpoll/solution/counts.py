@@ -25,7 +25,7 @@ class CountDistribution(Distribution):
     def __init__(self, name: str, counts: Counts, largest: float = np.inf) -> None:
         super().__init__(name, counts.error)
         self.probs, self._known_moment, self._largest = counts.probs, counts.moment, largest
-        self._doubtful = counts.doubtful
+        self._doubtful, self._misplaced = counts.doubtful, counts.misplaced
         self._beyond = np.minimum(np.append(np.cumsum(self.probs[:0:-1])[::-1], 0), 1)
 
     def _admit_doubt(self) -> None:
@@ -65,7 +65,7 @@ class CountDistribution(Distribution):
     def _mean_and_error(self) -> tuple[float, float]:
         if self._known_moment:
             return self._known_moment(1)
-        return self.mean(), self.error * self.mean() + 1e-12 * len(self.probs)
+        return self.mean(), self.error * self.mean() + (1e-12 + 2 * self._misplaced) * len(self.probs)
 
     def _moment(self, k: int) -> float:
         if self._known_moment is not None:

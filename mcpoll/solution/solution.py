@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast, get_args
 import numpy as np
 
 from ..arrays import Floats
+from ..engines.methods import Output
 from ..engines.result import Epoch, Quantity, Result
 from ..errors import ModelError, UnsupportedError
 from ..extras import require
@@ -17,7 +18,7 @@ from ..model import Model
 from ..model.spec import show, suggestion
 from ..system import System
 from ..tables import Tabular, TextTable, plain
-from .assembly import Setting, distribution, plus
+from .assembly import Setting, distribution, plus, with_advice
 from .counts import CountDistribution, JointDistribution
 from .distribution import Distribution
 from .patience import Patience
@@ -79,7 +80,8 @@ class Solution(Tabular):
     @cached_property
     def p_empty_at_poll(self) -> Floats:
         """For each queue, the share of the visits that find it empty."""
-        return self._details.empty_at_poll()
+        with self._setting.advising(Output.LENGTHS):
+            return self._details.empty_at_poll()
 
     def _arrays(self) -> dict[str, Floats]:
         """``p_empty_at_poll`` is NaN here if the method does not give it, or not within a few seconds."""
@@ -105,7 +107,9 @@ class Solution(Tabular):
         def make() -> Any:
             name = f"the length of {self._system.label(queue)}" + ("" if at == "time" else f" at {at}")
             largest = self._system.capacities[queue] - (at == "departure")
-            return distribution(name, self._details.length(queue, epoch), self._setting, largest=largest)
+            with self._setting.advising(Output.LENGTHS):
+                counts = self._details.length(queue, epoch)
+            return distribution(name, counts, self._setting, largest=largest)
 
         return self._cached(("length", queue, at), make)
 
@@ -119,7 +123,8 @@ class Solution(Tabular):
         def make() -> JointDistribution:
             name = "the queue lengths" + ("" if at == "time" else f" at {at}")
             name += "" if whose is None else f" of {self._system.label(whose)}"
-            return JointDistribution(name, self.model, *self._details.joint(epoch, whose))
+            with self._setting.advising(Output.JOINT_LENGTHS if at == "time" else Output.JOINT_AT_EPOCHS):
+                return JointDistribution(name, self.model, *self._details.joint(epoch, whose))
 
         return self._cached(("joint", at, whose), make)
 
@@ -129,9 +134,10 @@ class Solution(Tabular):
         if self._system.saturated.any():
             return np.zeros(len(self.error))
         polls = (self._details.joint("poll", queue) for queue in range(len(self.model.queues)))
-        return self._cached(
-            ("empty",), lambda: np.array([probs[~states.any(axis=1)].sum() for states, probs, _ in polls])
-        )
+        with self._setting.advising(Output.JOINT_AT_EPOCHS):
+            return self._cached(
+                ("empty",), lambda: np.array([probs[~states.any(axis=1)].sum() for states, probs, _ in polls])
+            )
 
     def _law(self, title: str, quantity: Quantity, i: int | str, with_service: bool = False) -> Any:
         queue = self.model.index(i)
@@ -140,7 +146,10 @@ class Solution(Tabular):
 
         def make() -> Distribution:
             name = title if quantity == "workload" else f"{title} at {self._system.label(queue)}"
-            law = self._cached(("law", quantity, queue), lambda: self._details.law(quantity, queue))
+            output = Output.WORKLOAD if quantity == "workload" else Output.TIMES
+            with self._setting.advising(output):
+                law = self._cached(("law", quantity, queue), lambda: self._details.law(quantity, queue))
+            law = with_advice(law, self._setting, output)
             service = self._system.queues[queue].service
             return distribution(
                 name, plus(law, service) if with_service else law, self._setting, queue if quantity == "wait" else None
@@ -187,11 +196,13 @@ class Solution(Tabular):
 
     def chain(self) -> Chain:
         """The truncated Markov chain that was solved: its states, operator and matrix."""
-        return self._details.chain()
+        with self._setting.advising(Output.CHAIN):
+            return self._details.chain()
 
     def series(self) -> WaitCurve:
         """From method "power_series": the coefficients of the mean waits, and their curve against the load."""
-        return self._details.series()
+        with self._setting.advising(Output.SERIES):
+            return self._details.series()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, valid as JSON: a number that is not finite becomes None."""

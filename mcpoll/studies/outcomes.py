@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .. import deadline
 from ..arrays import Floats
 from ..engines.result import Details, Forwarding, Result, T
 from ..errors import McpollError, UnstableError, UnsupportedError
@@ -24,13 +25,14 @@ _ROUNDING = 1e-10  # machines and library versions may differ in the last digits
 def solve_one(model: Model, request: Request) -> dict[str, Any]:
     """What a worker runs."""
     try:
-        return request.solve(model).to_dict()
+        with deadline.within(request.seconds):  # the record has columns that may take further work
+            return request.solve(model).to_dict()
     except McpollError as error:
         return failure(error)
 
 
 def failure(error: BaseException) -> dict[str, Any]:
-    kind = UnstableError if isinstance(error, UnstableError) else type(error)
+    kind = next((public for public in (UnstableError, UnsupportedError) if isinstance(error, public)), type(error))
     return {"failure": f"{kind.__name__}: {error}"}
 
 

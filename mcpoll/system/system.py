@@ -17,7 +17,7 @@ from ..model.queue import stream_of
 from ..model.times import law_of
 from ..timelaws import GammaLaw, PhaseLaw, TimeLaw
 from .batches import Batch
-from .features import IN_THE_CHAIN, Feature
+from .features import Feature
 from .positions import Positions
 from .rules import Rule, beside_saturated, rule_of
 from .sources import Source, source_of
@@ -104,8 +104,7 @@ class System:
         """Refuse, in the name of ``subject``, any other feature."""
         for feature in self.features:
             if feature not in taken:
-                advice = instead or f"use method={'chain' if set(self.features) <= IN_THE_CHAIN else 'simulation'!r}"
-                raise UnsupportedError(f"{subject} does not take {feature.value}; {advice}")
+                raise UnsupportedError(f"{subject} does not take {feature.value}" + f"; {instead}" * bool(instead))
 
     def label(self, index: int) -> str:
         """How a message refers to a queue."""

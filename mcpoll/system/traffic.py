@@ -128,6 +128,12 @@ def ghost_rate(system: System) -> float:
     return float(_GHOST * rates[rates > 0].min(initial=1 / longest))
 
 
+def require_resolvable(load: float, method: str) -> None:
+    """Refuse a load whose third power would underflow, and so silently drop out of a moment."""
+    if 0 < load < 1e-90:
+        raise UnsupportedError(f"method {method!r} cannot resolve a load as light as {load:.1e}")
+
+
 def require_one_way_to_rest(system: System, method: str) -> None:
     """If all customers come to one queue, a resting server stays for ever at whichever of its listings it is."""
     rates = system.arrival_rates
@@ -135,7 +141,7 @@ def require_one_way_to_rest(system: System, method: str) -> None:
     if system.rests and is_repeated and np.sort(rates)[:-1].sum() <= 1e-6 * rates.max():
         raise UnsupportedError(
             f"method {method!r} needs arrivals at a second queue, since the server rests and the only busy queue "
-            "is listed twice; use method='chain'"
+            "is listed twice"
         )
 
 
@@ -154,10 +160,7 @@ def _uniformised(streams: list[tuple[Ints, Floats]], system: System) -> Traffic:
     sources = {queue: source.matrices for queue, source in system.sources.items()}
     counts = [len(silent) for silent, _ in sources.values()]
     if (phases := math.prod(counts)) > _MOST_PHASES:
-        raise UnsupportedError(
-            f"the arrivals have more than {_MOST_PHASES} phases together, too many for the chain; "
-            "use method='simulation'"
-        )
+        raise UnsupportedError(f"the arrivals have more than {_MOST_PHASES} phases together, too many for the chain")
     same, nobody = sparse.identity(phases, format="csr"), (0,) * len(streams)
     poisson = [(sizes, weights * (queue not in sources)) for queue, (sizes, weights) in enumerate(streams)]
     rates: dict[tuple[int, ...], sparse.csr_matrix] = defaultdict(lambda: 0 * same)

@@ -215,3 +215,13 @@ def test_the_warning_names_the_true_reason():
     for solution.info["seconds"], words in ((40, "next step would not have fitted"), (118, "stopped by time_limit")):
         with pytest.warns(mp.AccuracyWarning, match=words):
             mp.solving.warned_if_short(solution)
+
+
+@pytest.mark.parametrize("method", ["auto", "branching", "chain"])
+def test_a_load_near_underflow_is_solved_or_refused(method):
+    model = mp.Model([mp.Queue(1e-200, 1, "exhaustive", count=2)], mp.Cyclic(0.3))
+    if method == "auto":
+        assert mp.solve(model).mean_wait == pytest.approx([0.3, 0.3])
+    else:
+        with pytest.raises(mp.UnsupportedError, match="cannot resolve a load"):
+            mp.solve(model, method)

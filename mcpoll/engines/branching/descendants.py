@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import deadline
 from ...arrays import Floats
 from ...solvers.threads import spread
 from ...statespace.compiler import Array, kernel, piece
@@ -55,6 +56,7 @@ def poll_moments(population: Population, gaps: Gaps, served: Floats, budget: Bud
 
     rounds, starts = 0, range(0, size, LANES)
     for start, taken in zip(starts, (spread if size**2 > _STEPS_WORTH_THREADS else map)(block, starts), strict=True):
+        deadline.check()
         rounds = max(rounds, taken)
         budget.report(f"branching: {start:,} of {size:,} polls")
     if not system.rests:  # then the sums are cumulants

@@ -8,7 +8,7 @@ from scipy import special
 
 from ...arrays import Floats, Ints, Numbers
 from ...solvers.threads import cores
-from ..budget import QUICK_SECONDS
+from ..budget import quick_seconds
 from ..counting import inverted_counts
 from ..result import Counts, Details, Epoch, Quantity, Transform
 from .population import Population
@@ -52,7 +52,7 @@ class BranchingDetails(Details):
         return len(places) * passing + rests[places].sum() * self._batches(queue)[0]
 
     def empty_at_poll(self, quickly: bool = False) -> Floats:
-        if quickly and SECONDS_PER_VISIT * len(self.system.positions) ** 2 > QUICK_SECONDS * cores():
+        if quickly and SECONDS_PER_VISIT * len(self.system.positions) ** 2 > quick_seconds() * cores():
             self.refuse("this within seconds")
         order = self.system.positions.queue
         occupied = self.products.marked(2 * np.arange(len(order)), order, 1, goal=1e-10).real

@@ -30,13 +30,13 @@ def _seconds(population: Population, budget: Budget) -> float:
         if (needed := 8 * VECTORS * size**3) > max(budget.memory, 2**24):
             raise UnsupportedError(
                 f"method 'branching' needs {needed / 1e9:.2g} GB for Markov routing over {size} queues, "
-                "more than memory_limit; use method='simulation'"
+                "more than memory_limit"
             )
         return 0.01 + 2e-6 * size**3.5
     if population.resting_place_matters and size > _MOST_RESTING_PLACES:
         raise UnsupportedError(
             f"without switch-over times, method 'branching' takes at most {_MOST_RESTING_PLACES:,} positions with a "
-            "table, slots or joint arrivals; use method='simulation'"
+            "table, slots or joint arrivals"
         )
     if SECONDS_PER_STEP * FEWEST_ROUNDS * size**2 > 1 + budget.seconds:
         raise UnsupportedError(f"method 'branching' needs more than time_limit for {size:,} positions")

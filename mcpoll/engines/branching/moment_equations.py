@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from ... import deadline
 from ...arrays import Floats
 from ..budget import Budget
 from .population import Population
@@ -43,6 +44,7 @@ def own_moments(population: Population, budget: Budget) -> tuple[Floats, Floats,
     def mixed(second: Floats) -> Floats:
         nonlocal iterations
         iterations += 1
+        deadline.check()
         budget.report(f"branching: iteration {iterations}")
         return np.tensordot(entering, second, 1)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import UnsupportedError
 from ...system import Feature, System
-from ...system.traffic import ghost_rate, require_one_way_to_rest
+from ...system.traffic import ghost_rate, require_one_way_to_rest, require_resolvable
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +31,17 @@ class Population:
         system.require_only("method 'branching'", Feature.POSITION_RULES)
         rules, rates = system.position_rules, system.arrival_rates
         if not all(rule.is_branching for rule in rules):
-            raise UnsupportedError(
-                "method 'branching' needs exhaustive, gated or binomial queues; use method='chain' or 'power_series'"
-            )
+            raise UnsupportedError("method 'branching' needs exhaustive, gated or binomial queues")
         if np.isfinite(system.capacities).any():
-            raise UnsupportedError("method 'branching' needs infinite buffers; use method='chain'")
+            raise UnsupportedError("method 'branching' needs infinite buffers")
         if system.rests and system.positions.mean_switchover > 0:
-            raise UnsupportedError("method 'branching' needs idle='cycle' if switching takes time; use method='chain'")
+            raise UnsupportedError("method 'branching' needs idle='cycle' if switching takes time")
         if any(
             system.queues[queue].batch.factorial_moment and not system.slotted for queue in np.flatnonzero(rates == 0)
         ):
-            raise UnsupportedError("method 'branching' cannot resolve batches of rate 0; use method='chain'")
+            raise UnsupportedError("method 'branching' cannot resolve batches of rate 0")
         require_one_way_to_rest(system, "branching")
+        require_resolvable(system.loads[system.loads > 0].min(initial=1), "branching")
         pairs = system.own_pair_rates
         if not rates.all():
             ghost = ghost_rate(system)
@@ -52,7 +51,7 @@ class Population:
         if population.resting_place_matters and not system.positions.is_periodic:
             raise UnsupportedError(
                 "without switch-over times, method 'branching' takes simultaneous arrivals at several queues "
-                "only on a fixed round; use method='chain'"
+                "only on a fixed round"
             )
         return population
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import deadline
 from ...arrays import Floats, Ints, Numbers
 from ...errors import UnsupportedError
 from ...solvers.threads import spread
@@ -192,9 +193,10 @@ class Products:
             lanes = windows[part], marks(part), tallies[part], values[part]
             _products(self._round, self._arrivals, own, rests, lanes, goal, self._arrivals.stream_rates.astype(complex))
 
-        list(spread(block, range(0, len(windows), share)))
+        for _ in spread(block, range(0, len(windows), share)):
+            deadline.check()
         if np.isnan(values).any():
-            raise UnsupportedError("the products of method 'branching' converge too slowly here; use method='chain'")
+            raise UnsupportedError("the products of method 'branching' converge too slowly here")
         return values
 
 

@@ -122,7 +122,7 @@ class Tagged:
         deadline, width = compile_clock.now() + self.seconds, 2 * len(self.products.population.rates)
         while len(pending := np.flatnonzero(np.isnan(values))):
             if not (together := _MOST_MARKS // (nodes * width * len(self._places))):
-                raise UnsupportedError("this binomial queue is too long for method 'branching'; use method='chain'")
+                raise UnsupportedError("this binomial queue is too long for method 'branching'")
             for start in range(0, len(pending), together):
                 some = pending[start : start + together]
                 values[some] = self._constant_terms(table, s[some], nodes, max(noise, _BEST_GOAL), deadline)
@@ -146,8 +146,7 @@ class Tagged:
                 for _ in self.cuts:
                     if compile_clock.now() > deadline:
                         raise UnsupportedError(
-                            "method 'branching' needs more than time_limit for the wait at this binomial queue; "
-                            "use method='chain' or 'simulation'"
+                            "method 'branching' needs more than time_limit for the wait at this binomial queue"
                         )
                     added += (poll.window(lost) - end.window(lost)) / divisor
             samples, term = samples + added, added.mean(axis=1)

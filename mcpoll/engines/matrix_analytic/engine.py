@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
+from ...deadline import OutOfTime
 from ...errors import UnsupportedError
 from ...statespace.growth import largest_between
 from ...statespace.simplex import Simplex
 from ...system import System
 from ...system.traffic import Traffic
-from ..budget import Budget, OutOfTime
+from ..budget import Budget
 from ..chain.building import Axis, Network, Space, require_exact_timers
 from ..chain.measuring import Measures
 from ..chain.solving import cut_error, wanted_shape
@@ -67,7 +68,7 @@ def solve(system: System, budget: Budget) -> Result:
     depth = FIRST_DEPTH + min(int(Traffic.of(system).jumps[:, queue].max()), 20)
     shape = truncation(system, queue, np.full(queues, 16.0 if queues < 3 else 8.0), depth)
     if cost(system, queue, shape)[1] > max(budget.memory, 1e8):
-        raise UnsupportedError("method 'matrix_analytic' needs more than memory_limit here; use method='chain'")
+        raise UnsupportedError("method 'matrix_analytic' needs more than memory_limit here")
     best, info = _solve(system, queue, shape, budget, None), dict[str, Any]()
     while best.error.max() > budget.tol and not info:
         shape, limit = _next_shape(system, queue, best, budget)

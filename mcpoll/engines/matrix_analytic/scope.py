@@ -22,13 +22,11 @@ def level_queue(system: System, budget: Budget) -> int:
     system.require_only("method 'matrix_analytic'")
     rates = system.arrival_rates
     if len(rates) > 3:
-        raise UnsupportedError("method 'matrix_analytic' takes at most three queues; use method='auto'")
+        raise UnsupportedError("method 'matrix_analytic' takes at most three queues")
     if not (rates.min() > _RAREST * rates.max() and system.load > _LIGHTEST_LOAD):
-        raise UnsupportedError(
-            "method 'matrix_analytic' cannot resolve a queue with so few arrivals; use method='chain'"
-        )
+        raise UnsupportedError("method 'matrix_analytic' cannot resolve a queue with so few arrivals")
     if not budget.known_stable:
-        raise UnsupportedError("method 'matrix_analytic' needs a model that is known to be stable; use method='chain'")
+        raise UnsupportedError("method 'matrix_analytic' needs a model that is known to be stable")
     watched = {rule.watched for rule in system.rules}
     able = [
         rule.gate is None
@@ -40,7 +38,7 @@ def level_queue(system: System, budget: Budget) -> int:
     if not able.any():
         raise UnsupportedError(
             f"method 'matrix_analytic' needs an exhaustive, limited (k <= {_LARGEST_LIMIT}), Bernoulli or threshold "
-            "queue with an infinite buffer that no threshold watches; use method='chain'"
+            "queue with an infinite buffer that no threshold watches"
         )
     return int(np.where(able, rough_lengths(system, budget), -1).argmax())
 

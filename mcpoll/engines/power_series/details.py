@@ -7,11 +7,11 @@ from typing import Literal, NoReturn
 import numpy as np
 from scipy import special
 
+from ... import deadline
 from ...arrays import Floats, Ints, Numbers
 from ...errors import AccuracyWarning
 from ...solvers.acceleration import FEWEST_TERMS, quotient, summed
 from ..budget import Budget
-from ..forecast import FEW_QUEUES
 from ..result import Counts, Details, Epoch, Joint, Quantity, Transform
 from .curve import WaitCurve
 from .expansion import Expansion
@@ -41,7 +41,7 @@ class SeriesDetails(Details):
             return self._first
         expansion = Expansion(self.plan)
         while expansion.order < order:
-            expansion.raise_order(lambda: None)
+            expansion.raise_order(deadline.check)
         return _trimmed(expansion)
 
     def series(self) -> WaitCurve:
@@ -55,7 +55,7 @@ class SeriesDetails(Details):
     def _at(self, epoch: int, queue: int, expansion: Expansion | None = None) -> Floats:
         """Entry [k, n]: order k of the number of these epochs with n customers at ``queue``."""
         if epoch in (POLL, VISIT_END) and self.plan.system.rests and self.plan.shares[queue] < _RAREST:
-            self._refuse_beyond_orders("a resting server's polls of so rare a queue")  # their ratio has a pole near 0
+            self.refuse("a resting server's polls of so rare a queue")  # their ratio has a pole near 0
         return _lengths(expansion or self.expansion, epoch)[:, self.plan.positions.queue == queue].sum(axis=1)
 
     def _empty_at_poll(self, expansion: Expansion) -> tuple[Floats, float]:
@@ -69,14 +69,11 @@ class SeriesDetails(Details):
         if error > max(self.error, self.budget.tol):
             empty, error = min((empty, error), self._empty_at_poll(self.expansion), key=lambda found: found[1])
         if error > (goal if quickly else max(goal, _USELESS)):
-            self._refuse_beyond_orders("the probability of an empty queue at this load")
+            self.refuse("the probability of an empty queue at this load")
         if error > goal:
             message = f"p_empty_at_poll is only right to within {error:.1g}"
             warnings.warn(message, AccuracyWarning, stacklevel=4)
         return empty
-
-    def _refuse_beyond_orders(self, what: str) -> NoReturn:
-        self.refuse(what, "chain" if len(self.mean_wait) <= FEW_QUEUES else "simulation")
 
     def mean_left_behind(self) -> Floats:
         ends = _lengths(self.expansion, VISIT_END)
@@ -93,7 +90,7 @@ class SeriesDetails(Details):
         series = quotient(counts @ weights[:, None], counts.sum(axis=1, keepdims=True))
         lowest = int(np.argmax(np.append(series, 1) != 0))
         if len(series) - lowest < FEWEST_TERMS:
-            self._refuse_beyond_orders(f"moment {k} from so few orders")
+            self.refuse(f"moment {k} from so few orders")
         value, error = summed(series[lowest:], self.share, pole=k)
         return float(value[0] * self.share**lowest), float(error[0] * self.share**lowest)
 
@@ -118,7 +115,7 @@ class SeriesDetails(Details):
         return value / rate**k, error / rate**k
 
     def _no_transform(self, s: Numbers, noise: float) -> NoReturn:
-        self._refuse_beyond_orders("more of a wait than its moments")
+        self.refuse("more of a wait than its moments")
 
     def law(self, quantity: Quantity, queue: int) -> Transform:
         if quantity not in ("wait", "batch_wait"):
@@ -137,7 +134,7 @@ class SeriesDetails(Details):
             expansion.lattice.counts.sum(axis=1) <= expansion.order + 1 - FEWEST_TERMS
         )
         if not known.any():
-            self._refuse_beyond_orders("a joint distribution at this load")
+            self.refuse("a joint distribution at this load")
         probs = probs[known].clip(0)
         return Joint(
             expansion.lattice.counts[known].astype(int),

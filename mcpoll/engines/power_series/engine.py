@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ... import deadline
+from ...deadline import OutOfTime
 from ...solvers.acceleration import FEWEST_TERMS
 from ...system import System
-from ..budget import OUTRUN, Budget, OutOfTime
+from ..budget import OUTRUN, Budget
 from ..result import Result
 from .curve import WaitCurve
 from .details import SeriesDetails
@@ -25,6 +27,7 @@ def solve(system: System, budget: Budget) -> Result:
 
     def tick() -> None:
         budget.report(f"power_series: order {expansion.order + 1}, error {error:.1e}")
+        deadline.check()
         if expansion.order >= FEWEST_TERMS and budget.remaining < 0:
             raise OutOfTime
 

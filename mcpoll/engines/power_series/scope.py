@@ -8,7 +8,7 @@ from ...errors import UnsupportedError
 from ...solvers.acceleration import FEWEST_TERMS
 from ...system import Feature, Rule, System
 from ...system.traffic import require_one_way_to_rest
-from ..budget import QUICK_SECONDS, Budget
+from ..budget import Budget, quick_seconds
 from .plan import Plan
 
 HIGHEST_ORDER = 64  # a hard stop, well past the useful orders
@@ -18,8 +18,8 @@ _MOST_POSITIONS = 300  # each order holds every state once for each position
 
 
 def planned(system: System, budget: Budget) -> Plan:
-    def refuse(what: str, instead: str = "chain") -> UnsupportedError:
-        return UnsupportedError(f"method 'power_series' needs {what}; use method={instead!r}")
+    def refuse(what: str) -> UnsupportedError:
+        return UnsupportedError(f"method 'power_series' needs {what}")
 
     system.require_only("method 'power_series'", Feature.POSITION_RULES)
     if not all(
@@ -35,7 +35,7 @@ def planned(system: System, budget: Budget) -> Plan:
     if system.load == 0:
         raise refuse("arrivals")
     if len(system.positions) > _MOST_POSITIONS:
-        raise refuse(f"at most {_MOST_POSITIONS} positions", "auto")
+        raise refuse(f"at most {_MOST_POSITIONS} positions")
     require_one_way_to_rest(system, "power_series")
     plan = Plan(system)
     if not has_moments(plan, FEWEST_TERMS):
@@ -44,7 +44,7 @@ def planned(system: System, budget: Budget) -> Plan:
         bytes_needed(plan, FEWEST_TERMS) > max(budget.memory, 2**24)
         or seconds_for(plan, FEWEST_TERMS) > 1 + budget.seconds
     ):
-        raise refuse(f"more than the limits allow for its first {FEWEST_TERMS} orders", "auto")
+        raise refuse(f"more than the limits allow for its first {FEWEST_TERMS} orders")
     return plan
 
 
@@ -88,7 +88,7 @@ def order_for_details(plan: Plan, budget: Budget) -> int:
     """The order that probabilities should need, or the highest that is quickly had."""
     wanted, order, seconds = min(_likely_order(plan, budget.tol) + FEWEST_TERMS, _DETAIL_ORDERS), 0, 0.0
     while order < wanted and has_moments(plan, order + 1) and bytes_needed(plan, order + 1) <= budget.memory:
-        if (seconds := seconds + seconds_for(plan, order + 1)) > QUICK_SECONDS / 2:
+        if (seconds := seconds + seconds_for(plan, order + 1)) > quick_seconds() / 2:
             break
         order += 1
     return order

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import deadline
 from ...errors import UnsettledError, UnsupportedError
 from ...solvers.threads import one_blas_thread
 from ...system import System
@@ -28,7 +29,13 @@ _OVERSHOOT = 1.15  # each look costs a regression, and stopping at the first luc
 
 def predicted_seconds(system: System, budget: Budget) -> float:
     """Rough; `Simulation.seconds_to` knows better after a short run."""
+    _require_arrivals(system)
     return 1e-6 * len(system.queues) / budget.tol**2
+
+
+def _require_arrivals(system: System) -> None:
+    if not (system.arrival_rates.any() or system.saturated.any()):
+        raise UnsupportedError("a simulation needs arrivals")
 
 
 def solve(system: System, budget: Budget) -> Result:
@@ -39,8 +46,7 @@ class Simulation:
     """A run that can be improved again and again."""
 
     def __init__(self, system: System, budget: Budget) -> None:
-        if not (system.arrival_rates.any() or system.saturated.any()):
-            raise UnsupportedError("a simulation needs arrivals; use method='chain'")
+        _require_arrivals(system)
         self.run, self._seconds, self._look_seconds = Run(system, budget), 0.0, 0.0
         self.confidence = budget.confidence
         self._latest: Estimate | None = None
@@ -109,7 +115,10 @@ class Simulation:
             budget.report(f"simulation: {sum(stream.departures for stream in run.streams):,} customers{note}")
             if not budget.known_stable:
                 self._refuse_pile_up()
-            return budget.remaining > self._look_seconds or (len(run) < 3 and budget.elapsed < 1)
+            if len(run) < 3:
+                deadline.check()
+                return budget.remaining > 0 or budget.elapsed < 1
+            return budget.remaining > self._look_seconds
 
         try:
             if not run.extend(min(wanted, budget.customers), goes_on):
@@ -119,7 +128,7 @@ class Simulation:
                 raise
             return "memory_limit"
         if len(run) < 3:
-            raise UnsupportedError("time_limit ran out before the simulation had served enough customers")
+            raise deadline.OutOfTime("time_limit ran out before the simulation had served enough customers")
         self._seconds += budget.elapsed - started
         if self._latest is None or run.customers > looked_at:
             with one_blas_thread:

@@ -16,7 +16,7 @@ from .loop.records import Records
 from .loop.state import LINE, LINE_TOTALS, SERVER, SERVER_TOTALS, PutBy, Slices, State, Tally
 from .loop.variates import refill, variates
 
-_EVENTS_IN_A_CALL = 2**18
+_FEWEST_EVENTS, _MOST_EVENTS = 2**4, 2**18  # in one call of the kernel, which cannot be interrupted
 _TURN_SECONDS = 0.05  # after which Ctrl-C and the time limit get a look
 _MOST_PRESENT = 2**24  # 256 MB of places
 
@@ -52,6 +52,7 @@ class Stream:
             layout.stops["saturated"],
             layout.never_leave,
         )
+        self._events = _FEWEST_EVENTS
         self._parts: list[Floats] = []
         self._latest: Floats | None = None
 
@@ -73,11 +74,18 @@ class Stream:
         while len(self) < slices and compile_clock.now() < end:
             self._make_room()
             refill(self.state.variates, self.laws, self.rng)
-            events.advance(self.layout, self.state, self.rng, slices, _EVENTS_IN_A_CALL)
+            self._advance(slices)
             self.records.drain()
             if self.state.server["filled"] == len(self.state.slices.server):
                 self._collect()
         self._collect()
+
+    def _advance(self, slices: int) -> None:
+        """Call the kernel for as many events as fit into a turn. One event can be slow, if it has many phases."""
+        started = compile_clock.now()
+        events.advance(self.layout, self.state, self.rng, slices, self._events)
+        is_quick = compile_clock.now() - started < _TURN_SECONDS / 4
+        self._events = min(2 * self._events, _MOST_EVENTS) if is_quick else max(self._events // 2, _FEWEST_EVENTS)
 
     def coarsen(self) -> None:
         """Join the slices in pairs; their number must be even."""

@@ -2,7 +2,7 @@
 `network` joins them along the `routes`, and `sweep` applies them.
 """
 
-from .durations import Duration, Phases, Series
+from .durations import Duration, Phases, Series, is_too_long
 from .network import Network
 from .nodes import Key, Node, Step
 from .planning import require_exact_timers

@@ -30,10 +30,20 @@ class Duration(Protocol):
 
 def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration:
     """The cheapest exact operator for ``time``."""
-    phases = time.phases()
-    if phases is not None and len(phases[0]) <= _CHEAP_PHASES and not np.tril(phases[1], -1).any():
+    if phases := _cheap_phases(time):
         return Phases(*phases, traffic.rate)
     return Series(time, traffic, precision, most_epochs)
+
+
+def is_too_long(time: TimeLaw, traffic: Traffic) -> bool:
+    """Return whether a series for ``time`` would be refused, unless the truncation cuts it short."""
+    return not _cheap_phases(time) and 2 * traffic.rate * time.mean > _MOST_TERMS
+
+
+def _cheap_phases(time: TimeLaw) -> tuple[Floats, Floats] | None:
+    phases = time.phases()
+    is_cheap = phases is not None and len(phases[0]) <= _CHEAP_PHASES and not np.tril(phases[1], -1).any()
+    return phases if is_cheap else None
 
 
 def advance_and_dwell(time: Duration, arrivals: Arrivals, mass: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +81,7 @@ class Phases:
         while left.max() > 1e-17:
             self.passes, left = self.passes + 1, again @ left
             if self.passes > _MOST_TERMS:
-                raise UnsupportedError("this phase-type time returns to its phases too often; use method='simulation'")
+                raise UnsupportedError("this phase-type time returns to its phases too often")
 
     def outflows(self, arrivals: Arrivals, entering: list[Share], s: Numbers | float = 0.0) -> list[Numbers]:
         """The mass at the end of each phase, given the mass that enters each from outside, discounted at ``s``."""

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .... import deadline
 from ....arrays import Ints
 from ....statespace.operators import Link
 from ....system import System
@@ -39,6 +40,7 @@ class Network:
 
     def node(self, key: Key) -> Node:
         if key not in self._nodes:
+            deadline.check()
             self._nodes[key] = self._build(key)
         return self._nodes[key]
 

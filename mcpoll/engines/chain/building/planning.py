@@ -58,9 +58,7 @@ def plan_visit(
     ):
         services = [duration(constant(value)) for value in atoms[0]]
         return AtomicTimerVisit(base, queue, rule, services, atoms[1], stages)
-    raise UnsupportedError(
-        f"a visit to {system.label(queue)} has more than {MOST_READINGS:,} stages; use method='simulation'"
-    )
+    raise UnsupportedError(f"a visit to {system.label(queue)} has more than {MOST_READINGS:,} stages")
 
 
 def require_exact_timers(system: System) -> None:
@@ -70,12 +68,12 @@ def require_exact_timers(system: System) -> None:
         if rule.lingers and time.phases() is None and not system.slotted:
             raise UnsupportedError(
                 f"the fixed visit to {system.label(queue)} is solved exactly only for phase-type service times or in "
-                "slotted time; use method='simulation'"
+                "slotted time"
             )
         if math.isfinite(rule.timer) and time.phases() is None and (atoms is None or atoms[0].min() == 0):
             raise UnsupportedError(
                 f"the timer at {system.label(queue)} is solved exactly only for phase-type, deterministic or "
-                f"positive discrete service times, not for this {kind} one; use method='simulation'"
+                f"positive discrete service times, not for this {kind} one"
             )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from .... import deadline
 from ....arrays import Floats, Numbers
 from ....statespace.operators import Link
 from .network import Network
@@ -67,6 +68,7 @@ def sweep(network: Network, deliveries: Iterable[Delivery], passage: Passage = p
     for delivery in deliveries:
         deliver(pending, *delivery)
     while order:
+        deadline.check()
         key = heapq.heappop(order)
         node = network.node(key)
         mass = passage(key, node, pending.pop(key).open())

@@ -83,9 +83,7 @@ class DiscountedSeries(Discounted):
         """
         time, traffic = self.series.time, self.series.traffic
         if max(before, self.terms) > _MOST_SPLIT_TERMS:
-            raise UnsupportedError(
-                f"a time of mean {time.mean:g} lasts too many arrivals for this distribution; use method='simulation'"
-            )
+            raise UnsupportedError(f"a time of mean {time.mean:g} lasts too many arrivals for this distribution")
         size = 8 * ((3 * max(before, self.terms) + 31) // 16)
         turn = np.exp(1j * np.pi * np.arange(size) / size)
         x = np.exp(-2j * np.pi * np.arange(size) / size)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .... import deadline
 from ....arrays import Floats, Numbers
 from ....errors import UnsupportedError, out_of_memory_refused
 from ....solvers.threads import cores, one_blas_thread
@@ -75,10 +76,11 @@ class FirstPassage(ABC):
                 passes = [pool.submit(self._lst, s[k : k + width], noise, abandoned) for k in range(0, len(s), width)]
                 while left := wait(passes, timeout=0.25).not_done:
                     budget.report(f"{len(passes) - len(left)} of {len(passes)} passes through the chain")
+                    deadline.check()
                     if budget.remaining < 0 and budget.elapsed > _LEAST_SECONDS:
                         raise UnsupportedError(
                             f"this distribution takes the chain more than time_limit, {budget.seconds:g} s; solve "
-                            "with a larger tol or time_limit, or use method='simulation'"
+                            "with a larger tol or time_limit"
                         )
                 return np.concatenate([s[:0], *(part.result() for part in passes)])
             finally:

@@ -5,7 +5,7 @@ from functools import partial
 
 from ....errors import UnsupportedError
 from ...budget import Budget
-from ...result import Quantity, Transform
+from ...result import Quantity, Transform, Undefined
 from ..building import Step
 from ..solving import Attempt
 from .passage import FirstPassage
@@ -26,9 +26,9 @@ def transform(attempt: Attempt, budget: Budget, quantity: Quantity, queue: int) 
         work = Workload(stationary)
         return known(work.lst, scale, atoms=work.atoms, discrete=system.slotted)
     if quantity in ("cycle", "busy_cycle", "intervisit") and measures.polls[queue] < _NEVER * measures.polls.sum():
-        raise UnsupportedError(f"{system.label(queue)} has no cycles: the resting server is never called there")
+        raise Undefined(f"{system.label(queue)} has no cycles: the resting server is never called there")
     if quantity == "busy_cycle" and any(rule.lingers for rule in system.rules_at(queue)):
-        raise UnsupportedError("the chain does not tell the fixed visits with a service apart; use method='simulation'")
+        raise UnsupportedError("the chain does not tell the fixed visits with a service apart")
     cycle, served = measures.duration / measures.polls[queue], measures.served[queue] / measures.polls[queue]
     if quantity == "served":
         return known(Services(stationary, budget, queue).lst, max(served, 1), mean=served, discrete=True)

@@ -8,10 +8,10 @@ from ....errors import UnsupportedError
 from ....statespace.simplex import Simplex
 from ....system import System
 from ....system.features import IN_THE_CHAIN
-from ....system.traffic import Traffic
+from ....system.traffic import Traffic, require_resolvable
 from ...budget import Budget
 from ...forecast import rough_lengths, rough_reaches
-from ..building import require_exact_timers
+from ..building import is_too_long, require_exact_timers
 from .footprint import bytes_needed
 
 _MOST_QUEUES = 200  # each is an axis of the lattice; beyond this even planning is not worth its time
@@ -24,8 +24,9 @@ _SHORTFALL = {4: 2.2, 5: 4.8}
 def require_supported(system: System) -> None:
     system.require_only("method 'chain'", *IN_THE_CHAIN)
     if len(system.queues) > _MOST_QUEUES:
-        raise UnsupportedError(f"method 'chain' takes at most {_MOST_QUEUES} queues; use method='auto'")
+        raise UnsupportedError(f"method 'chain' takes at most {_MOST_QUEUES} queues")
     require_exact_timers(system)
+    require_resolvable(system.load, "chain")
 
 
 def predicted_seconds(system: System, budget: Budget) -> float:
@@ -36,6 +37,8 @@ def predicted_seconds(system: System, budget: Budget) -> float:
     )
     shape = Simplex(np.where(reaches > caps, np.inf, reaches), caps, np.zeros(len(caps), int))
     if bytes_needed(system, traffic := Traffic.of(system), shape) > 2 * budget.memory:  # the forecast is that rough
+        return math.inf
+    if any(is_too_long(time, traffic) for time in system.times if system.sources):
         return math.inf
     stages = np.array(
         [

@@ -6,14 +6,16 @@ from functools import cache, partial
 
 import numpy as np
 
+from .... import deadline
 from ....arrays import Floats, Ints
+from ....deadline import OutOfTime
 from ....errors import UnsettledError, UnsupportedError
 from ....solvers.threads import one_blas_thread
 from ....statespace.growth import first_simplex, grown, largest_between
 from ....statespace.simplex import Simplex
 from ....system import System
 from ....system.traffic import Traffic
-from ...budget import OUTRUN, Budget, OutOfTime
+from ...budget import OUTRUN, Budget
 from ..building import Axis, Network, Space
 from ..measuring import Measures, missed_bursts, phase_error, unseen_tails
 from .cost import require_supported
@@ -64,10 +66,14 @@ class Search:
         shape: Simplex | None = self._first_shape()
         while shape is not None:
             previous, started, sweeps = self.best, self.budget.elapsed, self.sweeps
+            seconds = math.inf if previous else self.budget.first_answer_seconds
             try:
-                with one_blas_thread:  # more threads gain nothing on two cores, and crawl if one is busy
+                # More threads gain nothing on two cores, and crawl if one is busy.
+                with one_blas_thread, deadline.within(seconds):
                     self._solve(shape, previous)
             except OutOfTime:
+                if self.best is None:
+                    raise
                 self.stopped_by = "time_limit"
             except MemoryError:
                 if self.best is None:
@@ -126,7 +132,7 @@ class Search:
         return self.saturated * int(depth)
 
     def _solve(self, shape: Simplex, previous: Attempt | None) -> None:
-        """Iterate on ``shape``. The first truncation is always finished, so that there is an answer."""
+        """Iterate on ``shape``. Until there is an answer, it goes on into the deadline's grace."""
         axes = tuple(Axis(queue, moves, moves) for queue, moves in enumerate((~self.saturated).tolist()))
         lattice = shape.lattice(shape.long_axis if shape.size >= LARGE else None)
         base = Space(lattice, axes, self.traffic, self.system.capacities, self._backlog()).with_phases()

@@ -20,6 +20,7 @@ COUNTED_PER_WARM_UP = 3
 """The rest of a segment is so many times as long as its warm-up."""
 
 _SEGMENTS_TO_GROW = 16  # they grow like the fourth root of their number, so any bias of a warm-up dies out
+_MOST_PHASE_CHANGES = 4096  # in one event, so that the kernel returns in time
 _UNCOUNTED = -(2**62)  # departures during a warm-up: no slice ends there, and no record is used
 _TIE_OF_SUMS = 1e-10  # of `long_time`: the rounding in a million steps of the server
 _TIE_OF_READINGS = 1e-13  # of a reading of the clock
@@ -44,6 +45,7 @@ def wind(layout: Array, state: Array, now: float, rng: Any) -> None:
     """Set the clock that has just struck, and find the next to strike."""
     server, timetable = state.server[0], layout.timetable
     clock = state.clocks[server.clock]
+    clock.silent = clock.kind == SEGMENTS
     if clock.kind == SEGMENTS:
         _turn_segment(timetable, state, now, rng)
     elif clock.kind == PERIODIC:
@@ -56,7 +58,6 @@ def wind(layout: Array, state: Array, now: float, rng: Any) -> None:
         server.squares, server.squares_due = squares
     else:
         clock.offset = now + _phased_gap(timetable.phases, clock, rng) / clock.speed
-    clock.silent = clock.kind == SEGMENTS
     soonest = math.inf
     for index in range(len(state.clocks)):
         other = state.clocks[index]
@@ -82,12 +83,14 @@ def shift_clocks(timetable: Array, state: Array, time: float) -> None:
 
 @piece
 def _phased_gap(phases: Array, clock: Any, rng: Any) -> float:
-    gap, size, move = 0.0, clock.phases, 0
-    while move < size:
+    """Return the time to the next epoch. After many changes of phase without one, the clock strikes silently."""
+    gap, size, move, changes = 0.0, clock.phases, 0, 0
+    while move < size and changes < _MOST_PHASE_CHANGES:
         row = np.int64(clock.law) + clock.phase * (2 * size + 1)
         gap += phases[row] * rng.standard_exponential()
         move = pick(phases, row + 1, row + 2 * size, rng.random()) - row - 1
-        clock.phase = move - size * (move >= size)
+        clock.phase, changes = move - size * (move >= size), changes + 1
+    clock.silent = move < size
     return gap
 
 
