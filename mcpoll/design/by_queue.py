@@ -1,6 +1,7 @@
 """Reading a user's number for each queue: weights, or limits on waits."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -45,3 +46,11 @@ def weights_of(model: Model, given: Any) -> Floats:
     if not weights.any():
         raise ModelError("must not all be 0", ("weights",))
     return weights
+
+
+def in_given_units(cost: float, largest_weight: float) -> float:
+    """Convert a cost that was found with weights of at most 1 to the weights as they were given."""
+    if math.isfinite(cost) and math.isinf(cost * largest_weight):
+        message = f"the cost is {cost:.6g} times {largest_weight:g}, too large for a float; use smaller weights"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return cost * largest_weight

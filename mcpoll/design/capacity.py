@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import deadline
 from ..arrays import Floats
-from ..ergodicity import stability
+from ..ergodicity import Stability, stability
 from ..errors import AccuracyWarning, ModelError, UnstableError, UnsupportedError
 from ..model import Model
 from ..model.model import require_model
@@ -29,6 +29,8 @@ _TOL = 1e-6  # how near to its limit the binding wait comes, if no tol is given
 _PERCENTILE_TOL = 1e-3  # what is promised of a percentile without a tol: a tail is known less well than a mean
 _FIRST_TOL = 1e-4  # the first solve is that of the model as given, whose waits are shown
 _ROUGHEST_TOL = 1e-3  # a rougher solve saves little, and misleads the next step
+_SHARE_OF_A_STEP = 0.25  # of the time that is left, for deciding stability and for each solve
+_FULL, _LEVEL = 0.95, 0.1  # at this loss, a wait that changes by less than this share is near its ceiling
 _MOST_SOLVES = 40  # a smooth wait needs five or six; halving to 1e-6 from afar needs about this many
 
 
@@ -52,6 +54,19 @@ class _Targets(NamedTuple):
             np.clip([tails, tails + errors], 1e-300, 1 - 1e-9)
         )
         return shares, highest - shares
+
+    def hold_at_any_load(self, lighter: Solution, heavier: Solution) -> bool:
+        """Return whether the buffers overflow so much that more arrivals would not break a limit.
+
+        The waits then approach their ceiling like 1 / load, so at most their last change is still to come.
+        """
+        if heavier.model.load < 2 * lighter.model.load or heavier.loss[heavier.model.arrival_rates > 0].min() < _FULL:
+            return False
+        changes = np.abs(heavier.mean_wait - lighter.mean_wait)
+        tighter = {queue: limit - 2 * changes[queue] for queue, limit in self.limits.items()}
+        if not all(changes[queue] < _LEVEL * heavier.mean_wait[queue] and tighter[queue] > 0 for queue in tighter):
+            return False
+        return bool(np.add(*self._replace(limits=tighter).shares(heavier)).max() <= 1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,33 +138,59 @@ def max_load(
     if not system.load:
         raise ModelError("has no arrivals to scale", ("model",))
     request = replace(Request.of(tol=_TOL if tol is None else tol, time_limit=time_limit), may_settle=tol is None)
-    verdict, ends = stability(system), time.monotonic() + request.seconds
-    search = Crossing(min(verdict.max_scale, _fullest_slots(system)), 1 / system.load, request.tol)
-    solutions: dict[float, Solution] = {}
-    scale = 1.0 if verdict else min(verdict.safe_scale or verdict.max_scale, search.top) / 2
-    with reporter(progress) as report:
-        while scale and len(solutions) < _MOST_SOLVES and (not solutions or time.monotonic() < ends):
-            report(f"solve {len(solutions) + 1}, at scale {scale:.6g}")
-            wanted = max(min(0.01 * search.gap**2, _ROUGHEST_TOL) if solutions else _FIRST_TOL, request.tol / 8)
-            left = request.time_limit and max(ends - time.monotonic(), request.time_limit / 4) / 4
-            try:
-                solve = replace(request, tol=wanted, time_limit=left).solve
-                solution = solutions[scale] = solve(model.scaled(scale), is_stable=scale < verdict.safe_scale)
-            except UnstableError:
-                if not solutions:
-                    raise
-                scale = search.below(scale)
-                continue
-            except UnsupportedError:  # too heavy for any method
-                if search.largest_within is None:
-                    raise
-                search.is_open = scale > max(probe.scale for probe in search.probes)
-                break
-            final = wanted <= request.tol / 8 or not solution.converged
-            scale = search.after(Probe(scale, *targets.shares(solution), final, solution.converged))
+    with deadline.within(request.seconds), reporter(progress) as report:
+        with deadline.within(_SHARE_OF_A_STEP * request.seconds):
+            verdict = stability(system)
+        search = Crossing(min(verdict.max_scale, _fullest_slots(system)), 1 / system.load, request.tol)
+        solutions = _searched(model, targets, verdict, search, request, report)
+        if search.largest_within is None and deadline.remaining() <= 0:
+            raise deadline.OutOfTime("time_limit ran out before a load was found that keeps to the limits; raise it")
     promised = _PERCENTILE_TOL if percentile and tol is None else request.tol
     bottleneck = verdict.bottleneck if verdict.max_scale <= _fullest_slots(system) else None
     return _concluded(search, solutions, targets, bottleneck, promised)
+
+
+def _searched(
+    model: Model,
+    targets: _Targets,
+    verdict: Stability,
+    search: Crossing,
+    request: Request,
+    report: Callable[[str], None],
+) -> dict[float, Solution]:
+    """Solve the model at each scale that ``search`` proposes, and return the solutions by their scale."""
+    solutions: dict[float, Solution] = {}
+    scale = 1.0 if verdict else min(verdict.safe_scale or verdict.max_scale, search.top) / 2
+    # Until some load is known to fit, the search goes on into the deadline's grace.
+    while scale and len(solutions) < _MOST_SOLVES and (search.largest_within is None or deadline.remaining() > 0):
+        report(f"solve {len(solutions) + 1}, at scale {scale:.6g}")
+        wanted = max(min(0.01 * min(search.gap, 1) ** 2, _ROUGHEST_TOL) if solutions else _FIRST_TOL, request.tol / 8)
+        seconds = request.time_limit and _SHARE_OF_A_STEP * max(deadline.remaining(), request.time_limit / 4)
+        try:
+            deadline.check()
+            step = replace(request, tol=wanted, time_limit=seconds)
+            solution = step.solve(model.scaled(scale), is_stable=scale < verdict.safe_scale)
+            shares, errors = targets.shares(solution)
+            if math.isinf(search.top) and solutions and scale > max(solutions):
+                search.is_endless = targets.hold_at_any_load(solutions[max(solutions)], solution)
+        except deadline.OutOfTime:
+            if search.largest_within is None and deadline.remaining() > 0:
+                scale /= 2  # a lighter load is solved sooner
+                continue
+            break
+        except UnstableError:
+            if not solutions:
+                raise
+            scale = search.below(scale)
+            continue
+        except UnsupportedError:  # too heavy for any method
+            if search.largest_within is None:
+                raise
+            search.is_open = scale > max(probe.scale for probe in search.probes)
+            break
+        solutions[scale], final = solution, wanted <= request.tol / 8 or not solution.converged
+        scale = search.after(Probe(scale, shares, errors, final, solution.converged))
+    return solutions
 
 
 def _concluded(
@@ -167,8 +208,9 @@ def _concluded(
         )
     note = f"{system.label(binding)} is at its limit"
     is_open = search.is_open and search.levels_off
-    if is_open and math.isinf(search.top):
-        scale, queue, note = math.inf, None, f"the buffers keep every wait within its limit; solved at {scale:.3g}"
+    if search.is_endless or (is_open and math.isinf(search.top)):
+        note = f"no load breaks a limit, since the buffers keep every wait within it; solved at scale {scale:.3g}"
+        scale, queue = math.inf, None
     elif is_open and (found.converged or scale > (1 - tol) * search.top):
         cause = "every slot is taken" if bottleneck is None else f"{system.label(bottleneck)} turns unstable"
         queue, note = bottleneck, f"no wait has reached its limit, and at scale {search.top:.6g} {cause}"

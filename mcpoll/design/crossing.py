@@ -46,6 +46,8 @@ class Crossing:
     probes: list[Probe] = field(default_factory=list)
     is_open: bool = False
     """Whether the search has run into ``top`` with every wait within its limit."""
+    is_endless: bool = False
+    """Whether it is known that no scale breaks a limit."""
 
     @property
     def largest_within(self) -> Probe | None:
@@ -71,6 +73,8 @@ class Crossing:
     def after(self, probe: Probe) -> float:
         """The next scale to solve, or 0 if the search is over."""
         self.probes.append(probe)
+        if self.is_endless:
+            return 0
         is_accurate = probe.final or probe.error < self.tol
         margin = 1.5 * probe.error * is_accurate + self.tol / 2
         within = self.largest_within
@@ -105,15 +109,11 @@ class Crossing:
         best = int(np.argmin([probe.share for probe in ordered]))
         here, guess = places[best], self._interpolated(aim)
         if best == 0:
-            return (
-                0
-                if here < self.unit / _REACH
-                else guess
-                if here / _STRIDE < guess <= here
-                else here / _STRIDE
-                if len(places) > 1
-                else here / max(ordered[0].share, 1.1)
-            )
+            if len(places) == 1:
+                return here / max(ordered[0].share, 1.1)
+            if here / _STRIDE < guess <= here:
+                return guess
+            return 0 if here < self.unit / _REACH else here / _STRIDE
         if best == len(places) - 1:
             return 0 if here > _REACH * self.unit else 3 * here
         left, right = here / places[best - 1], places[best + 1] / here

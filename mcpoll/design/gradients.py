@@ -3,13 +3,15 @@
 The work is done on slopes: derivatives of the logarithm of each mean wait, per `Parameter.unit`.
 """
 
+import math
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import memory
+from .. import deadline, memory
 from ..arrays import Floats
 from ..engines import EXACT_METHODS, engine
 from ..engines.budget import Budget
@@ -40,25 +42,34 @@ class _Slope(NamedTuple):
     @property
     def shortfall(self) -> float:
         """Above 1, it is not accurate enough."""
-        return self.error / (TOL * _size(self.values))
+        ratio = self.error / (TOL * _size(self.values))
+        return math.inf if math.isnan(ratio) else ratio
 
 
 def _size(slopes: Floats) -> float:
     return max(float(np.abs(slopes).max()), _FLAT)
 
 
-def gradient(model: Model, wrt: str) -> Floats:
+def gradient(model: Model, wrt: str, time_limit: float | None = None) -> Floats:
     """An array whose entry [i, j] is the derivative of queue i's mean wait by ``wrt`` of queue j.
 
     ``wrt`` is "rate", "service" (its mean, with the shape kept), "stay" or "serve". A column is 0 if its queue has
     no such parameter; in the others, a saturated queue's entry is nan. At the end of a parameter's range the
     derivative is one-sided. Nothing is simulated: a model beyond the exact methods raises `UnsupportedError`, and
-    an `AccuracyWarning` says if the relative error may exceed 1e-5.
+    an `AccuracyWarning` says if the relative error may exceed 1e-5. So it does if ``time_limit``, in seconds,
+    ends the work early; a column that it leaves no time for is nan. Without one, each solve gets two minutes.
     """
     require_model(model)
     if not isinstance(wrt, str) or squeeze(wrt) not in NAMES:
         raise ModelError(f"unknown parameter {show(wrt)}; {suggestion(wrt, NAMES)}", ("wrt",))
-    known_stable, wrt = require_stable(System.of(model)), squeeze(wrt)
+    seconds = Request.of(time_limit=time_limit).seconds
+    with deadline.within(seconds):
+        return _gradient(model, squeeze(wrt), seconds)
+
+
+def _gradient(model: Model, wrt: str, seconds: float) -> Floats:
+    with deadline.within(seconds / 4):
+        known_stable = require_stable(System.of(model))
     model = off_the_edges(model, wrt)
     system, varied = System.of(model), parameters(model, wrt)
     result = np.zeros((len(model.queues),) * 2)
@@ -66,7 +77,8 @@ def gradient(model: Model, wrt: str) -> Floats:
         return result
     is_ring = _is_ring(model)
     varied = varied[:1] if is_ring else varied
-    budget = Budget(_CHAIN_TOL, DEFAULT_SECONDS, memory.default_limit(), known_stable=known_stable)
+    allowed = DEFAULT_SECONDS if math.isinf(seconds) else seconds
+    budget = Budget(_CHAIN_TOL, allowed, memory.default_limit(), known_stable=known_stable)
     method, waits, slopes = _by_any_method(model, varied, budget)
     for parameter, slope in zip(varied, slopes, strict=True):
         result[~system.saturated, parameter.queue] += waits * slope.values / parameter.unit
@@ -75,9 +87,11 @@ def gradient(model: Model, wrt: str) -> Floats:
         order = np.roll(system.positions.queue, -int(system.positions.queue.argmin()))
         for shift, queue in enumerate(order[1:], start=1):
             result[np.roll(order, -shift), queue] = result[order, 0]
-    if not (worst := TOL * np.max([slope.shortfall for slope in slopes])) <= TOL:
+    worst = TOL * max(slope.shortfall for slope in slopes)
+    if worst > TOL:
         message = f"the gradient by method {method!r} reached a relative error of {worst:.1e}, not {TOL:g}"
-        warnings.warn(f"{message}; the model is too large, or too near its stability limit", AccuracyWarning, 2)
+        cause = "time_limit ran out" if deadline.remaining() < seconds / 2 else "it is too large, or nearly unstable"
+        warnings.warn(f"{message}; {cause}", AccuracyWarning, stacklevel=3)
     return result
 
 
@@ -96,9 +110,11 @@ def _by_any_method(model: Model, varied: list[Parameter], budget: Budget) -> tup
                 if method == "chain":
                     return method, *_by_chain(model, varied, budget.renewed())
                 return method, *_by_solves(model, varied, method)
+        except deadline.OutOfTime:
+            raise
         except UnsupportedError as reason:
             reasons.append(str(reason))
-    causes = "; ".join(reason.partition("; ")[0] for reason in reasons)  # their advice is for `solve`
+    causes = "; ".join(reason.partition("; ")[0] for reason in reasons)  # any advice is for `solve`
     raise UnsupportedError(f"gradient needs an exact method, and none takes this model: {causes}")
 
 
@@ -123,11 +139,23 @@ def _methods(system: System, budget: Budget, columns: int, reasons: list[str]) -
 
 def _by_solves(model: Model, varied: list[Parameter], method: str) -> tuple[Floats, list[_Slope]]:
     """The finite mean waits and their slopes, from differences of whole solves."""
-    request = Request.of(method, _TIGHT_TOL)
+    seconds = deadline.remaining() / 3  # a difference takes three solves
+    request = Request.of(method, _TIGHT_TOL, DEFAULT_SECONDS if math.isinf(seconds) else max(seconds, 1e-3))
     centre = request.solve(model)
     if not centre.error.max() < TOL:
         raise UnsupportedError(f"method {method!r} does not solve it well enough for a difference")
-    return centre.mean_wait[~System.of(model).saturated], [_difference(p, centre, request) for p in varied]
+    waits = centre.mean_wait[~System.of(model).saturated]
+    slopes = [_unknown(len(waits))] * len(varied)
+    with suppress(deadline.OutOfTime):
+        for column, parameter in enumerate(varied):
+            if column and deadline.remaining() < 0:
+                break
+            slopes[column] = _difference(parameter, centre, request)
+    return waits, slopes
+
+
+def _unknown(size: int) -> _Slope:
+    return _Slope(np.full(size, np.nan), np.inf)
 
 
 def _difference(parameter: Parameter, centre: Solution, request: Request) -> _Slope:
@@ -172,7 +200,8 @@ def _by_chain(model: Model, varied: list[Parameter], budget: Budget) -> tuple[Fl
         slopes.update(zip(rare, found, strict=True))
     tol, wanted = _CHAIN_TOL, [parameter for parameter in varied if parameter not in slopes]
     while wanted:
-        search = Search(system, Budget(tol, budget.remaining, budget.memory, known_stable=budget.known_stable))
+        seconds = budget.remaining / (1 + len(wanted) / 2)  # a slope takes about half as long as the solution
+        search = Search(system, Budget(tol, seconds, budget.memory, known_stable=budget.known_stable))
         attempt = search.run()
         if not attempt.error.max() < 0.5:
             raise UnsupportedError("method 'chain' did not settle within the limits")
@@ -182,8 +211,11 @@ def _by_chain(model: Model, varied: list[Parameter], budget: Budget) -> tuple[Fl
                 (weight, None if value == parameter.value else System.of(parameter.at(value)))
                 for weight, value in parameter.stencil(_SWEEP_STEP)
             )
-            values, errors = sensitivity.derivative(stencil, lambda slope: 0.3 * TOL * _size(slope[finite]))
-            slope = _Slope(values[finite], float(errors[finite].max()))
+            try:
+                values, errors = sensitivity.derivative(stencil, lambda slope: 0.3 * TOL * _size(slope[finite]))
+                slope = _Slope(values[finite], float(errors[finite].max()))
+            except deadline.OutOfTime:
+                slope = _unknown(len(waits))
             slopes[parameter] = min(slope, slopes.get(parameter, slope), key=lambda slope: slope.error)
         wanted = [parameter for parameter in wanted if slopes[parameter].shortfall > 1]
         if search.stopped_by or tol <= _TIGHT_TOL or budget.remaining < budget.elapsed:

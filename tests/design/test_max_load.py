@@ -99,3 +99,18 @@ def test_slots_may_fill_before_any_queue_is_unstable():
 def test_bad_input(keys, message):
     with pytest.raises(mp.ModelError, match=message):
         mp.max_load(single(), **keys)
+
+
+def test_a_tiny_limit_is_met_or_named_as_out_of_reach():
+    queues = [mp.Queue(rate, 1, "exhaustive") for rate in (0.2, 0.3)]
+    # In light traffic the wait is the residual work, 0.5 * scale / 2.
+    assert mp.max_load(mp.Model(queues, mp.Cyclic(0)), 1e-200).scale == pytest.approx(4e-200, rel=1e-5, abs=0)
+    with pytest.raises(mp.ModelError, match=r"no load was found .* waits 0\.3,"):
+        mp.max_load(mp.Model(queues, mp.Cyclic(0.3)), 1e-200)
+
+
+@pytest.mark.parametrize("percentile", [None, 50])
+def test_it_says_if_no_load_breaks_the_limit(percentile):
+    queues = [mp.Queue(0.2, SERVICE, "1-limited", capacity=3), mp.Queue(0.3, SERVICE, "gated", capacity=2)]
+    found = mp.max_load(mp.Model(queues, mp.Cyclic(mp.Exponential(0.3))), 12, percentile)
+    assert (found.scale, found.binding) == (math.inf, None) and "no load breaks" in found.note

@@ -203,7 +203,7 @@ def test_actions_within_the_reach_hold_on_a_larger_truncation(policy):
 
     rule = policy._rule
     larger = Process(rule.problem, rule.shape.with_limits(2 * rule.shape.limits))
-    choice, inside = optimum(larger, larger.exhaustive(), 1e-8, np.inf).choice, rule.covers(larger.lengths)
+    choice, inside = optimum(larger, larger.exhaustive(), 1e-8).choice, rule.covers(larger.lengths)
     np.testing.assert_array_equal(rule.steps(larger.lengths[inside]), choice[:, inside])
 
 

@@ -67,12 +67,16 @@ class Score:
 
 @dataclass(frozen=True)
 class Goal:
-    """``limits`` is infinite where a wait is free. If ``by_throughput``, the weights follow the admitted customers."""
+    """``limits`` is infinite where a wait is free. If ``by_throughput``, the weights follow the admitted customers.
+
+    The user's weights are ``unit`` times these, so that no cost overflows during the search.
+    """
 
     objective: str | Callable[[Solution], float]
     weights: Floats
     limits: Floats
     by_throughput: bool
+    unit: float = 1.0
 
     @classmethod
     def of(cls, model: Model, objective: Any, weights: Any, max_wait: Any) -> Goal:
@@ -93,7 +97,8 @@ class Goal:
         if isinstance(max_wait, Real):
             max_wait = dict.fromkeys(np.flatnonzero(rates).tolist(), max_wait)
         limits = by_queue(model, {} if max_wait is None else max_wait, "max_wait", math.inf)
-        return cls(objective, used, limits, weights is None and objective == "sum")
+        unit = 1.0 if weights is None else float(used.max())
+        return cls(objective, used / unit, limits, weights is None and objective == "sum", unit)
 
     def score(self, solution: Solution, cut_short: bool = False) -> Score:
         limited = np.isfinite(self.limits)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import deadline
 from ...engines.budget import Budget
 from ...errors import AccuracyWarning, ModelError, UnsettledError, UnstableError, UnsupportedError
 from ...model import Model
@@ -18,6 +18,7 @@ from ...progress import reporter
 from ...solution import Solution
 from ...solving import DEFAULT_SECONDS, Request, checked_seed
 from ...studies.executors import running
+from ..by_queue import in_given_units
 from .goal import Goal, Score, Tier
 from .knobs import Point, Space
 from .outcome import Change, Design
@@ -59,13 +60,11 @@ def optimize(
     """
     require_model(model)
     goal = Goal.of(model, objective, weights, max_wait)
-    space = space_of(model, vary, queues, goal.weights)
-
     seconds = Request.of(time_limit=time_limit).seconds
-    with reporter(progress) as report:
-        screen = Screen(
-            space, goal, Budget(math.inf, seconds, math.inf, report, seed=checked_seed(seed)), running(executor)
-        )
+    with deadline.within(seconds), reporter(progress) as report:
+        clock = Budget(math.inf, seconds, math.inf, report, seed=checked_seed(seed))
+        space = space_of(model, vary, queues, goal.weights)
+        screen = Screen(space, goal, clock, running(executor))
         search = _searched(screen)
         ran_out = screen.left <= 0
         report(f"optimize: {screen.tried:,} candidates; solving the best in full")
@@ -86,18 +85,19 @@ def optimize(
     if not (feasible := found.score.rank[0] is Tier.FEASIBLE):
         notes.append(_shortfall(goal, found.solution, search.proven))
         warnings.warn(notes[-1], RuntimeWarning, stacklevel=2)
-    if found.score.error > _ROUGH * abs(found.score.cost):
-        message = f"the cost {found.score.cost:.4g} is known only to {found.score.error:.2g}; raise time_limit"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    cost, error = in_given_units(found.score.cost, goal.unit), found.score.error * goal.unit
+    if error > _ROUGH * abs(cost):
+        warnings.warn(f"the cost {cost:.4g} is known only to {error:.2g}; raise time_limit", AccuracyWarning, 2)
+    bound = lower_bound(model, goal.weights) if goal.objective == "sum" else None
     return Design(
         model=found.solution.model,
         solution=found.solution,
-        cost=found.score.cost,
-        error=found.score.error,
+        cost=cost,
+        error=error,
         before=given.solution,
-        baseline=math.nan if given.score.is_open else given.score.cost,
-        baseline_error=given.score.error,
-        bound=lower_bound(model, goal.weights) if goal.objective == "sum" else None,
+        baseline=math.nan if given.score.is_open else given.score.cost * goal.unit,
+        baseline_error=given.score.error * goal.unit,
+        bound=None if bound is None else bound * goal.unit,
         proven=search.proven and is_winner,
         feasible=feasible,
         tried=screen.tried,
@@ -113,7 +113,7 @@ def _searched(screen: Screen) -> Search:
 
     def show_progress() -> None:
         tier, value = screen[search.best].rank
-        state = f"cost {value:.6g}" if tier is Tier.FEASIBLE else "none that fits yet"
+        state = f"cost {value * screen.goal.unit:.6g}" if tier is Tier.FEASIBLE else "none that fits yet"
         clock.report(f"optimize: {len(screen.scores):,} candidates, {state}")
 
     screen.on_scored, screen.reserve = show_progress, _RESERVE * seconds
@@ -121,7 +121,7 @@ def _searched(screen: Screen) -> Search:
     if screen.is_instant and not callable(screen.goal.objective):
         screen.reserve = _INSTANT_RESERVE * seconds
     search.run()
-    if screen[search.best].rank[0] > Tier.TOO_SLOW:  # the time ran out before a race
+    if screen.scores and screen[search.best].rank[0] > Tier.TOO_SLOW:  # the time ran out before a race
         search.best = min(screen.scores, key=lambda point: (_is_hopeless(screen[point]), screen[point].worst))
     return search
 
@@ -139,7 +139,7 @@ def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
         if _is_hopeless(screen[point]):
             solved.append(_Solved(point, None, screen[point]))
             continue
-        request = replace(Request.of(time_limit=seconds), punctual=True)
+        request = Request.of(time_limit=seconds)
         try:
             solution = request.solve(screen.space.model_at(point), seed=screen.clock.seed + 1)
         except UnstableError as error:
@@ -149,7 +149,10 @@ def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
             screen.refusal = str(reason)
             solved.append(_Solved(point, None, Score.without_solution(Tier.UNSOLVED)))
         else:
-            solved.append(_Solved(point, solution, screen.goal.score(solution)))
+            try:
+                solved.append(_Solved(point, solution, screen.goal.score(solution)))
+            except deadline.OutOfTime:  # the objective asked for a distribution, so the search's score must do
+                solved.append(_Solved(point, solution if screen[point].method else None, screen[point]))
     return solved[0], solved[-1]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...deadline import OutOfTime
 from ...engines.budget import Budget
 from ...errors import ModelError, UnsettledError, UnstableError, UnsupportedError
 from ...model import Model
@@ -26,6 +28,7 @@ _LEAST_GAIN = 1e-7, 1e-3  # a move must gain a fifth of the error, within these 
 _SLOWEST = 1 / 40, 0.5  # one exact solve gets this share of the time, and at least these seconds
 _ROUGH_SECONDS = 1.0  # at the first level; what takes longer is nearly unstable, and so no contender
 _USABLE = 1e-3  # an exact method that gets no further in that time is no better than simulation
+_MOST_PENDING = 32  # jobs with an executor; on a cluster, each takes time to send and to cancel
 _INSTANT = ("closed_form", "branching")
 
 
@@ -47,12 +50,10 @@ def screened(model: Model, goal: Goal | None, simulate: bool, level: int, second
 
 def _solved(model: Model, simulate: bool, level: int, seconds: float, seed: int) -> Solution:
     if not simulate:
-        return Request("auto", TOLS[level], seconds, None, punctual=True).solve(model, seed=seed)
+        return Request("auto", TOLS[level], seconds, None).solve(model, seed=seed)
     with suppress(UnsupportedError):
-        return Request("branching", TOLS[-1], seconds, None, punctual=True).solve(model)
-    return Request("simulation", math.inf, seconds, None, punctual=True).solve(
-        model, customers=CUSTOMERS[level], seed=seed
-    )
+        return Request("branching", TOLS[-1], seconds, None).solve(model)
+    return Request("simulation", math.inf, seconds, None).solve(model, customers=CUSTOMERS[level], seed=seed)
 
 
 def _scored(goal: Goal, solution: Solution) -> Score:
@@ -114,10 +115,19 @@ class Screen:
         return score.rank if score.cut_short else score.best
 
     def score(self, points: Iterable[Point], level: int) -> None:
-        pending: list[tuple[Point, Future[Any]]] = []
+        pending: deque[tuple[Point, Future[Any]]] = deque()
+
+        def collect(until: int) -> None:
+            while len(pending) > until:
+                point, future = pending[0]
+                self._keep(point, level, future.result(None if math.isinf(self.left) else max(self.left, 0)))
+                pending.popleft()
+
         try:
             for point in points:
-                if self._levels.get(point, -1) >= level or (self.left <= 0 and self.scores):
+                if self.left <= 0 and (self.scores or self.executor):
+                    break
+                if self._levels.get(point, -1) >= level:
                     continue
                 try:
                     model = self.space.model_at(point)
@@ -130,10 +140,10 @@ class Screen:
                     self._keep(point, level, screened(*job))
                 else:
                     pending.append((point, self.executor.submit(screened, *job)))
-            for point, future in pending:
-                with suppress(TimeoutError):
-                    patience = None if math.isinf(self.left) or not self.scores else max(self.left, 0)
-                    self._keep(point, level, future.result(patience))
+                    collect(until=_MOST_PENDING)
+            collect(until=0)
+        except TimeoutError:
+            pass
         finally:
             for _, future in pending:
                 future.cancel()
@@ -146,7 +156,10 @@ class Screen:
     def _keep(self, point: Point, level: int, outcome: Score | Solution | str) -> None:
         if isinstance(outcome, str):
             self.refusal, outcome = outcome, Score.without_solution(Tier.UNSOLVED)
-        score = _scored(self.goal, outcome) if isinstance(outcome, Solution) else outcome
+        try:
+            score = _scored(self.goal, outcome) if isinstance(outcome, Solution) else outcome
+        except OutOfTime:  # the objective asked for a distribution
+            score = Score.without_solution(Tier.UNSOLVED)
         earlier = self.scores.get(point)
         is_rougher = score.is_open or (earlier is not None and score.accuracy > earlier.accuracy)
         if earlier is None or not earlier.method or not is_rougher:

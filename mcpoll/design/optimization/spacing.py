@@ -6,6 +6,7 @@ swapping two neighbouring visits changes only four gaps.
 
 import numpy as np
 
+from ... import deadline
 from ...arrays import Floats
 
 _SWEEPS, _MOST_SWAPS = 400, 100_000  # more sweeps over the table gain under 0.1% of the cost
@@ -25,6 +26,8 @@ def annealed(table: list[int], durations: Floats, costs: Floats, rng: np.random.
     price = [cost * (following[visit] != visit) for visit, cost in enumerate(price)]  # a lone visit's gap is the period
     order, typical = list(range(size)), np.mean(price) * np.mean(length) ** 2
     for heat in np.linspace(_HEAT * typical, 0, min(_SWEEPS, _MOST_SWAPS // size)):
+        if deadline.remaining() < 0:
+            break
         places, allowances = rng.integers(size, size=size).tolist(), (heat * rng.standard_exponential(size)).tolist()
         for place, allowance in zip(places, allowances, strict=True):
             a, b = order[place - 1], order[place]

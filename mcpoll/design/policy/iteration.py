@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-import time
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ... import deadline
 from ...arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ _LEAK = 1e-10  # keeps the preconditioner regular if a policy has two closed set
 class Optimum(NamedTuple):
     """The step for each queue and row, and its cost, of which ``fines`` are due to each limit.
 
-    ``slack`` is how far the cost may be from the best on this truncation.
+    ``slack`` is how far the cost may be from the best on this truncation; it is infinite if the time ran out.
     """
 
     choice: Ints
@@ -54,6 +57,7 @@ class _Evaluation:
         return np.take_along_axis(by_step, self.choice, 0)
 
     def applied(self, values: Floats) -> Floats:
+        deadline.check()
         return values - self.chosen(self.process.expected(values)) + values[0, 0] * self.times
 
     def solve(self, costs: Floats, reduction: float, enough: float) -> Floats:
@@ -68,19 +72,27 @@ class _Evaluation:
         return guess(gmres(operator, costs.ravel(), rtol=reduction, atol=enough, restart=_KRYLOV_STEPS, maxiter=2)[0])
 
 
-def optimum(process: Process, choice: Ints, precision: float, deadline: float) -> Optimum | None:
-    """Improve ``choice`` until its cost is the best to a relative ``precision``. None if ``deadline`` comes first."""
+def optimum(process: Process, choice: Ints, precision: float) -> Optimum:
+    """Improve ``choice`` until its cost is the best to a relative ``precision``, or until the time runs out."""
+    best = Optimum(choice, math.nan, np.zeros(len(choice)), math.inf)
+    with suppress(deadline.OutOfTime):
+        for best in _improvements(process, choice, precision):  # noqa: B007
+            pass
+    return best
+
+
+def _improvements(process: Process, choice: Ints, precision: float) -> Iterator[Optimum]:
+    """Yield the policy of each round with its cost. Only the last has its fines and its slack."""
     problem, values = process.problem, np.zeros(choice.shape)
     # A residual is an error per decision. Each service or idle spell comes after fewer moves than there are queues.
-    pace = problem.queues * (problem.traffic.rate + problem.system.arrival_rates.sum())
+    pace = problem.queues * (1 + problem.system.arrival_rates.sum() / problem.traffic.rate)
     evaluation, enough = _Evaluation(process, choice), 0.0
     for _ in range(_MOST_ROUNDS):
-        if time.monotonic() > deadline:
-            return None
         if (choice != evaluation.choice).any():
             evaluation = _Evaluation(process, choice)
         values += evaluation.solve(evaluation.chosen(process.costs) - evaluation.applied(values), _REDUCTION, enough)
         cost = float(values[0, 0])
+        yield Optimum(choice, cost, np.zeros(problem.queues), math.inf)
         enough = max(precision * abs(cost) / pace, _ROUNDING * float(np.abs(values).max()))
         by_step = process.costs - cost * process.times[:, None] + process.expected(values)
         options, present = np.where(process.allowed, by_step, np.inf), evaluation.chosen(by_step)
@@ -93,4 +105,4 @@ def optimum(process: Process, choice: Ints, precision: float, deadline: float) -
     # Of equally good steps take one that starts here, so that no instant move is made for nothing.
     is_here = np.equal.outer(range(problem.queues), [step.source for step in problem.steps])
     choice = (options - enough * is_here[:, :, None]).argmin(axis=1)
-    return Optimum(choice, cost, np.abs(fines), float(pace * (np.abs(best - values).max() + noise + enough)))
+    yield Optimum(choice, cost, np.abs(fines), float(pace * (np.abs(best - values).max() + noise + enough)))

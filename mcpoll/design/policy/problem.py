@@ -38,7 +38,7 @@ class Problem:
     """``moves[i, j]`` is the time from queue i to j, if the server may go that way."""
 
     system: System
-    weights: Floats
+    given_weights: Floats
     moves: dict[tuple[int, int], TimeLaw]
 
     @classmethod
@@ -55,6 +55,11 @@ class Problem:
         if not all(np.isfinite(step.time.moment(2)) for step in problem.steps if step.time):
             raise UnsupportedError("optimal_policy does not take a time with an infinite variance")
         return problem
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The given weights as shares of the largest, so that their unit has no effect."""
+        return self.given_weights / self.given_weights.max()
 
     @property
     def queues(self) -> int:
@@ -98,6 +103,10 @@ class Problem:
         work = system.arrival_rates @ system.service_moments(2) + system.paired_work / system.load
         residual = sum(time.moment(2) for time in self.lap) / (2 * lap) if lap else 0
         return float((work / 2 + lap) / (1 - system.load) + residual)
+
+    @property
+    def rough_cost(self) -> float:
+        return float(self.weights.sum()) * self.rough_wait
 
 
 def _require_scope(model: Model, system: System) -> None:

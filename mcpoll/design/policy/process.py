@@ -15,6 +15,8 @@ from .problem import Problem
 class Process:
     """Step a from row n takes the mean time ``times[a]`` and costs ``costs[a, n]``.
 
+    Times count in mean gaps between arrival epochs, and costs per unit of time in `Problem.rough_cost`.
+
     An arrival that would leave the lattice is discarded for a fine, or else a policy would let the lattice fill up
     and stay there. ``fines[i, a, n]`` is the part of the cost that is due to the limit on queue i.
     """
@@ -27,7 +29,7 @@ class Process:
         self.lengths, self.arrivals = self.lattice.states(), space.arrivals.tocsr()
         times = {step.time for step in steps}
         self._ahead = {time: lookahead(time, traffic, self.arrivals, int(shape.tops.max())) for time in times}
-        self.times = np.array([step.time.mean if step.time else 1 / traffic.rate for step in steps])
+        means = np.array([step.time.mean if step.time else 1 / traffic.rate for step in steps])
 
         self.starts = np.tile(np.arange(len(space)), (len(steps), 1))  # the row of those who wait as a step begins
         possible = np.ones(self.starts.shape, bool)
@@ -42,10 +44,11 @@ class Process:
 
         rates = self._fine_rates(space)
         accrued = {time: np.array([ahead.accrued(rate) for rate in rates]) for time, ahead in self._ahead.items()}
-        self.fines = np.stack([accrued[step.time][:, self.starts[a]] for a, step in enumerate(steps)], axis=1)
+        fines = np.stack([accrued[step.time][:, self.starts[a]] for a, step in enumerate(steps)], axis=1)
         newcomers = [problem.weights.sum() * step.time.moment(2) / 2 if step.time else 0 for step in steps]
-        present = (self.lengths @ problem.holding)[self.starts] * self.times[:, None]
-        self.costs = present + np.array(newcomers)[:, None] + self.fines.sum(axis=0)
+        present = (self.lengths @ problem.holding)[self.starts] * means[:, None]
+        costs, per_unit = present + np.array(newcomers)[:, None] + fines.sum(axis=0), traffic.rate / problem.rough_cost
+        self.times, self.costs, self.fines = means * traffic.rate, costs * per_unit, fines * per_unit
 
     def _fine_rates(self, space: Space) -> Floats:
         """The fines per unit of time. Each is meant to exceed what its customers would have cost.
@@ -91,8 +94,5 @@ class Process:
         targets = np.array([step.target for step in self.problem.steps])
         reached = (targets[choice] * size + np.take_along_axis(self.starts, choice, 0)).ravel()
         ends = sparse.csr_matrix((np.ones(choice.size), reached, np.arange(choice.size + 1)), (choice.size,) * 2)
-        same, epochs = (
-            sparse.identity(choice.size),
-            sparse.diags(self.problem.traffic.rate * self.times[choice].ravel()),
-        )
+        same, epochs = sparse.identity(choice.size), sparse.diags(self.times[choice].ravel())
         return sparse.csr_matrix(same - ends + epochs @ (same - sparse.block_diag([self.arrivals] * queues)))

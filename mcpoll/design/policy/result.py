@@ -31,7 +31,7 @@ class Policy(Tabular):
 
     def __init__(self, model: Model, rule: Rule, cost: float, error: float) -> None:
         self.model, self.cost, self.error, self._rule = model, cost, error, rule
-        self.weights, self.reach = rule.problem.weights.copy(), rule.reach
+        self.weights, self.reach = rule.problem.given_weights.copy(), rule.reach
 
     def action(self, queue: int | str, lengths: Any) -> str | int:
         """What the server does when it is free at ``queue``: "serve", "idle", or the number of the queue to go to.
@@ -89,10 +89,10 @@ class Policy(Tabular):
         except UnsupportedError:
             return ["not solved", "", ""]
         counted = self.weights > 0
-        parts = self.weights[counted] * solution.mean_wait[counted]
-        cost = float(parts.sum())
-        error = float(parts @ solution.error[counted]) / cost
-        excess = cost / self.cost - 1
+        parts = self._rule.problem.weights[counted] * solution.mean_wait[counted]
+        cost = float(parts.sum()) * float(self.weights.max())
+        error = float(parts @ solution.error[counted] / parts.sum())
+        excess = float(parts.sum()) / (self.cost / float(self.weights.max())) - 1
         is_clear = math.isfinite(excess) and abs(excess) > error + self.error
         return [f"{cost:.6g}", f"{error:.0e}", f"{100 * excess:+.3g}%" if is_clear else "within the error"]
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from typing import Any
 
 import numpy as np
 
+from ... import deadline
 from ...arrays import Floats
 from ...errors import AccuracyWarning, out_of_memory_refused
 from ...model import Model
 from ...solvers.threads import one_blas_thread
 from ...solving import DEFAULT_SECONDS, Request
+from ...statespace import compile_clock
 from ...statespace.simplex import Simplex
+from ..by_queue import in_given_units
 from .iteration import Optimum, optimum
 from .problem import Problem
 from .result import Policy
@@ -22,7 +24,7 @@ from .rule import Rule
 
 _LEAST_LIMIT = {2: 40, 3: 16}  # by the number of queues: solved in a moment, and enough for a picture
 _MOST_ROWS = {2: 400_000, 3: 120_000}  # the sparse factors then take about a gigabyte
-_FIRST_ROWS = 4_000  # the first two truncations ignore the time limit, so they must be small
+_FIRST_ROWS = 4_000  # an error takes two truncations, which should fit into the deadline's grace
 _GROWTH = 0.5  # of the limit that is fined most; less would make successive costs too alike to compare
 
 
@@ -38,24 +40,26 @@ def optimal_policy(
     Warns with `AccuracyWarning` if the relative error of the cost is above ``tol``, as ``time_limit`` may cause.
     """
     request, problem = Request.of(tol=tol, time_limit=time_limit), Problem.of(model, weights)
-    with out_of_memory_refused("optimal_policy"), one_blas_thread:
-        rule, cost, error, obstacle = _search(problem, request.tol, time.monotonic() + request.seconds)
+    with deadline.within(request.seconds), out_of_memory_refused("optimal_policy"), one_blas_thread:
+        rule, cost, error, obstacle = _search(problem, request.tol)
+    cost = in_given_units(cost * problem.rough_cost, float(problem.given_weights.max()))
     if not error <= request.tol:
         message = f"the best policy's cost has a relative error of about {error:.1g}, above tol={tol:g}: {obstacle}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Policy(model, rule, cost, error)
 
 
-def _search(problem: Problem, tol: float, deadline: float) -> tuple[Rule, float, float, str]:
+def _search(problem: Problem, tol: float) -> tuple[Rule, float, float, str]:
     """The rule, its cost, the relative error, and what would be to blame if that is above ``tol``."""
-    from .process import Process  # it loads the compiler
+    with compile_clock.paused():
+        from .process import Process  # it loads the compiler
 
     process, precision = Process(problem, _first_shape(problem)), min(tol, 1e-6) / 100
-    found, error = optimum(process, process.exhaustive(), precision, math.inf), math.inf
-    assert found is not None
-    due = math.inf  # an error takes two truncations
+    found, error = optimum(process, process.exhaustive(), precision), math.inf
     while True:
         rule = Rule(problem, process.shape, process.lattice, found.choice)
+        if math.isinf(found.slack) or (math.isfinite(error) and deadline.remaining() < 0):
+            return rule, found.cost, error, "it was stopped by time_limit"
         shares = found.fines / found.fines.max() if found.fines.any() else np.ones(problem.queues)
         shape = rule.shape.with_limits(rule.shape.limits * (1 + _GROWTH * np.sqrt(shares)))
         if shape.size > _MOST_ROWS[problem.queues]:
@@ -63,11 +67,11 @@ def _search(problem: Problem, tol: float, deadline: float) -> tuple[Rule, float,
         process = Process(problem, shape)
         choice, known = process.exhaustive(), rule.covers(process.lengths)
         choice[:, known] = rule.steps(process.lengths[known])
-        better = optimum(process, choice, precision, due)
-        if better is None:
+        better = optimum(process, choice, precision)
+        if math.isinf(better.slack):
             return rule, found.cost, error, "it was stopped by time_limit"
         truncation = _truncation_error(found, better)
-        found, due = better, deadline
+        found = better
         scale = max(found.cost - found.fines.sum(), 1e-300)
         error = (truncation + found.slack) / scale + _error_of_times(problem)
         if error <= tol or truncation <= found.slack + tol * scale / 10:
