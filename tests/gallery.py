@@ -169,8 +169,15 @@ def _clocks(model, rng):
     return _with_sources(model, rng, kinds)
 
 
+def _release(model, rng):
+    queues = [q.replace(per_slot=None, rate=rate) for q, rate in zip(model.queues, model.arrival_rates, strict=True)]
+    queues[0] = queues[0].replace(release=pick(rng, [{"after_start": 1.5}, {"after_end": 0.4}]))
+    return mp.Model(queues, random_routing(rng, 2, lambda: random_time(rng, 0.2)))
+
+
 EXTENSIONS = {"saturated": _saturated, "position rules": _position_rules, "timed token": _timed_token}
 EXTENSIONS |= {"looking": _looking, "wake": _wake, "fixed time": _fixed_time, "bursts": _bursts, "clocks": _clocks}
+EXTENSIONS |= {"release": _release}
 
 
 def extended_model(extension, seed):

@@ -1,4 +1,4 @@
-"""The checks that need a whole model: slots, waking and saturated queues."""
+"""The checks that need a whole model: slots, waking, releases and saturated queues."""
 
 from __future__ import annotations
 
@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ModelError, Place
-from .disciplines import AnyDiscipline, Bernoulli, BinomialExhaustive, BinomialGated, Exhaustive, Gated, Threshold
+from .disciplines import (
+    AnyDiscipline,
+    Bernoulli,
+    BinomialExhaustive,
+    BinomialGated,
+    Exhaustive,
+    FixedTime,
+    Gated,
+    Threshold,
+)
 
 if TYPE_CHECKING:
     from .model import Model
@@ -50,6 +59,21 @@ def check_wake(model: Model) -> None:
     if model.wake and model.wake.level > max(sum(fed), 1):
         cause = f"is never reached: the queues with arrivals hold {sum(fed):g} customers at most"
         raise ModelError(cause, ("wake", "level"))
+
+
+def check_release(model: Model, entries: list[int]) -> None:
+    """A release lengthens the move that follows a service, so every visit must end in a move."""
+    if not (held := [index for index, queue in enumerate(model.queues) if queue.release]):
+        return
+    disciplines = getattr(model.routing, "disciplines", None) or [queue.discipline for queue in model.queues]
+    obstacles = {
+        "slotted time": model.slotted,
+        "a routing that looks at the queues": model._moves.choice is not None,
+        "a server that rests": model.idle == "stay" or model.wake or not any(t.mean for t in model._moves.times),
+        "visits of a fixed time": any(isinstance(discipline, FixedTime) for discipline in disciplines),
+    }
+    for obstacle in (name for name, is_there in obstacles.items() if is_there):
+        raise ModelError(f"cannot be combined with {obstacle}", ("queues", entries[held[0]], "release"))
 
 
 def check_saturated(model: Model, entries: list[int]) -> None:

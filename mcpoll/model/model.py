@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..arrays import Floats
 from ..errors import ModelError, Place
 from .arrivals import JointArrival
-from .consistency import check_saturated, check_time_scale, check_wake
+from .consistency import check_release, check_saturated, check_time_scale, check_wake
 from .disciplines import AnyDiscipline, Threshold
 from .moves import Moves
 from .no_effect import Description, Finding
@@ -66,6 +66,7 @@ class Model(Description):
             raise error.within("routing") from None
         check_saturated(self, entries)
         check_wake(self)
+        check_release(self, entries)
         return self
 
     def _without_effect(self) -> Iterator[Finding]:

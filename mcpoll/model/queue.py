@@ -20,6 +20,13 @@ def _trimmed(name: Any) -> Any:
     return clean_name(name) or None if isinstance(name, str) else name
 
 
+class Release(Spec):
+    """The server stays until ``after_start`` from the start of its last service, and ``after_end`` from the end."""
+
+    after_start: NonNegative = 0.0
+    after_end: NonNegative = 0.0
+
+
 class Queue(Spec):
     """A queue, or ``count`` equal ones.
 
@@ -39,6 +46,7 @@ class Queue(Spec):
     per_slot: PerSlot | None = None
     saturated: bool = False
     arrivals: Process | None = None
+    release: Release | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

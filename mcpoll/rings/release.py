@@ -1,13 +1,13 @@
 """When a station passes the token on (section 8.2 and remark 8.2), and how long a frame then holds the ring."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
 from ..model import Deterministic, Discrete
+from ..model.queue import Release
 from ..model.times import AnyTime, law_of
 from ..timelaws import GammaLaw, TimeLaw
 
@@ -15,24 +15,19 @@ _NODES = 10  # on each panel; with these, the first two moments are right to abo
 _TAILS = np.concatenate([1 - 10.0 ** np.arange(-12, -1), [0.9, 0.7, 0.4], 10.0 ** -np.arange(1, 17)])
 
 
-class Release(NamedTuple):
-    """The token goes on no sooner than ``after_start`` from the last frame's start, and ``after_end`` from its end."""
+def is_delayed(release: Release, frame: AnyTime) -> bool:
+    """Whether the token can be held beyond the end of such a frame."""
+    atoms = law_of(frame).atoms()
+    return release.after_end > 0 or release.after_start > (0 if atoms is None else atoms[0].min())
 
-    after_start: float
-    after_end: float
 
-    def delays(self, frame: AnyTime) -> bool:
-        """Whether the token can be held beyond the end of such a frame."""
-        atoms = law_of(frame).atoms()
-        return self.after_end > 0 or self.after_start > (0 if atoms is None else atoms[0].min())
-
-    def holding(self, frame: AnyTime) -> AnyTime:
-        """The time from the start of ``frame`` to the release. A continuous law becomes the nodes of a quadrature."""
-        values, probs = law_of(frame).atoms() or _nodes(law_of(frame), self.after_start - self.after_end)
-        held, which = np.unique(np.maximum(values + self.after_end, self.after_start), return_inverse=True)
-        if len(held) == 1:
-            return Deterministic(mean=held[0])
-        return Discrete(values=tuple(held), probs=tuple(np.bincount(which, probs / probs.sum()).clip(max=1)))
+def until_release(release: Release, frame: AnyTime) -> AnyTime:
+    """The time from the start of ``frame`` to the release. A continuous law becomes the nodes of a quadrature."""
+    values, probs = law_of(frame).atoms() or _nodes(law_of(frame), release.after_start - release.after_end)
+    held, which = np.unique(np.maximum(values + release.after_end, release.after_start), return_inverse=True)
+    if len(held) == 1:
+        return Deterministic(mean=held[0])
+    return Discrete(values=tuple(held), probs=tuple(np.bincount(which, probs / probs.sum()).clip(max=1)))
 
 
 def _nodes(frame: TimeLaw, cut: float) -> tuple[Floats, Floats]:

@@ -10,15 +10,15 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from ..arrays import Floats
-from ..errors import ModelError, UnsupportedError
+from ..errors import ModelError
 from ..model import Deterministic, Discrete, Exhaustive, Geometric, Limited, Model, TimedToken, Timer
 from ..model.disciplines import AnyDiscipline
 from ..model.no_effect import Description, Finding
-from ..model.queue import MOST_QUEUES
+from ..model.queue import MOST_QUEUES, Release
 from ..model.spec import Count, NonNegative, Positive, Spec
 from ..model.times import AnyTime, law_of, two_moment_time
 from ..system.visit_capacity import services_within
-from .release import Release
+from .release import is_delayed, until_release
 
 
 class _Mean(Spec):
@@ -119,11 +119,11 @@ class Ring(Description):
         return self
 
     def model(self) -> Model:
-        """A queue for each station. Its customers are frames, or packets, and their service ends at the release."""
+        """A queue for each station. Its customers are frames, or packets."""
         size = sum(station.count for station in self.stations)
         switchover = self.propagation * self.length / size + self.latency_bits / self.bandwidth
         release = self._release()
-        queues = [self._queue(index, release) for index in range(len(self.stations))]
+        queues = [self._queue(station, release) for station in self.stations]
         return Model.from_dict({"queues": queues, "routing": {"type": "cyclic", "switchover": switchover}})
 
     def scaled(self, factor: float) -> Ring:
@@ -162,7 +162,7 @@ class Ring(Description):
         size = sum(station.count for station in self.stations)
         lap = self.propagation * self.length + size * self.latency_bits / self.bandwidth
         header = lap + self.header_bits / self.bandwidth
-        return Release(header if self.release == "header" else 0.0, lap if self.release == "frame" else 0.0)
+        return Release(after_start=header * (self.release == "header"), after_end=lap * (self.release == "frame"))
 
     def _frame(self, station: Station) -> AnyTime:
         """The time to send one frame, or packet."""
@@ -195,19 +195,15 @@ class Ring(Description):
             return Limited(k=math.floor(np.mean(services_within(law_of(frame), holding)) + 0.5))
         return Timer(limit=holding)
 
-    def _queue(self, index: int, release: Release) -> dict[str, Any]:
-        station = self.stations[index]
-        service = frame = self._frame(station)
+    def _queue(self, station: Station, release: Release) -> dict[str, Any]:
+        frame = self._frame(station)
         discipline = self._discipline(station, frame)
-        if release.delays(frame):
-            if not _sends_one_frame(discipline, frame):
-                raise UnsupportedError(
-                    f"stations[{index}] may send several frames in a visit, and release={self.release!r} delays only "
-                    "the last, which no polling model here expresses; give it holding_time=0, or use 'immediate'"
-                )
-            service, discipline = release.holding(frame), Limited(k=1)
         keys = {"rate": station.rate, "count": station.count, "name": station.name, "batch": self._packets(station)}
-        return keys | {"service": service, "discipline": discipline}
+        if not is_delayed(release, frame):
+            return keys | {"service": frame, "discipline": discipline}
+        if _sends_one_frame(discipline, frame):  # as part of the service, the release suits every method
+            return keys | {"service": until_release(release, frame), "discipline": Limited(k=1)}
+        return keys | {"service": frame, "discipline": discipline, "release": release}
 
 
 def _sends_one_frame(discipline: AnyDiscipline, frame: AnyTime) -> bool:

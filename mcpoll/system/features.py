@@ -14,6 +14,4 @@ class Feature(Enum):
     FIXED_TIME = "visits of a fixed time"
     PHASED_ARRIVALS = "arrivals that are not Poisson"
     CLOCKED_ARRIVALS = "periodic arrivals, or renewal gaps that are not phase-type"
-
-
-IN_THE_CHAIN = frozenset(Feature) - {Feature.TIMED_TOKEN, Feature.CLOCKED_ARRIVALS}
+    RELEASE = "a release that follows a visit's last service"

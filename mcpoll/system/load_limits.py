@@ -85,7 +85,21 @@ def _delays(system: System, fewest: Floats, most: Floats) -> tuple[Floats, Float
         full = positions.visit_share() * means * np.where(system.saturated | always, services, 0)
         visits = np.where(system.saturated, full, fixed)
         delays.append(positions.mean_switchover + visits.sum() + np.where(always, full - fixed, 0))
-    return delays[0], delays[1], system.loads * ~always
+    least, most_held = _releases(system)
+    return delays[0] + least, delays[1] + most_held, system.loads * ~always
+
+
+def _releases(system: System) -> tuple[Floats, float]:
+    """What releases add to a move: at least that of a queue at its limit, and at most those of all queues."""
+    least, most = np.zeros((2, len(system.queues)))
+    for index, queue in enumerate(system.queues):
+        if queue.release:
+            atoms, start, end = queue.service.atoms(), queue.release.after_start, queue.release.after_end
+            shortest, longest = (0, np.inf) if atoms is None else (atoms[0].min(), atoms[0].max())
+            always_serves = not any(rule.rotation for rule in system.rules_at(index))
+            least[index], most[index] = max(start - longest, end) * always_serves, max(start - shortest, end)
+    shares = system.positions.visit_share()
+    return shares * least, float(shares @ most)
 
 
 def _overruns(system: System) -> Floats:

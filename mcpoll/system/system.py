@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import UnsupportedError
 from ..model import Model, Wake
 from ..model.model import moves_of, require_model
-from ..model.queue import stream_of
+from ..model.queue import Release, stream_of
 from ..model.times import law_of
 from ..timelaws import GammaLaw, PhaseLaw, TimeLaw
 from .batches import Batch
@@ -40,6 +40,7 @@ class Station(NamedTuple):
     service_type: str
     saturated: bool = False
     source: Source | None = None
+    release: Release | None = None
 
 
 class JointStream(NamedTuple):
@@ -95,6 +96,7 @@ class System:
             Feature.LOOKING: self.positions.choice,
             Feature.WAKE: self.wake_level > 1 or self.setup,
             Feature.FIXED_TIME: self.lingers,
+            Feature.RELEASE: any(queue.release for queue in self.queues),
             Feature.PHASED_ARRIVALS: any(source.rates for source in self.sources.values()),
             Feature.CLOCKED_ARRIVALS: not all(source.rates for source in self.sources.values()),
         }
@@ -241,7 +243,7 @@ def _built(model: Model) -> System:
         rate, count = stream_of(queue)
         numbers = rate, batch(count), law(queue.service), rules[first], queue.capacity
         types = disciplines[first].type, queue.service.type
-        queues.append(Station(queue.name, *numbers, *types, queue.saturated, source(queue.arrivals)))
+        queues.append(Station(queue.name, *numbers, *types, queue.saturated, source(queue.arrivals), queue.release))
     differ = len(order) > len(queues) and any(
         rule != queues[queue].rule for queue, rule in zip(order, rules, strict=True)
     )

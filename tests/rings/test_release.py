@@ -65,9 +65,30 @@ def test_a_message_in_packets():
     np.testing.assert_allclose(delays(ring, tol=0.02).mean, expected, rtol=0.05)
 
 
-def test_several_frames_in_a_visit_are_refused():
-    with pytest.raises(mp.UnsupportedError, match=r"stations\[0\] may send several frames"):
-        delays(ten("frame", holding_time=None))
+@pytest.mark.parametrize("release", ["header", "frame"])
+def test_a_simulated_release_agrees_with_one_that_is_part_of_the_service(release):
+    folded, plain = ten(release, scv=1).model(), ten("immediate", scv=1).model()
+    key = {"after_start" if release == "header" else "after_end": LAP}
+    solution = mp.simulate(plain.replace(queues=[queue.replace(release=key) for queue in plain.queues]))
+    assert solution.overall_wait == pytest.approx(mp.laws.symmetric_wait(folded), rel=0.01)
+
+
+def test_only_the_last_frame_of_a_visit_comes_round():
+    """One exhaustive station has a vacation of 2 laps after a busy period, and then of 1 lap until it has a frame."""
+    rate, frame, lap = 8000, 50e-6, 5e-9 * 20_000 + 1 / 10e6
+    ring = Ring([Station(rate, 500, 0)], 20_000, 10e6, holding_time=None, release="frame")
+    short = math.exp(-2 * rate * lap) / -math.expm1(-rate * lap)  # their mean number after each long one
+    wait = rate * frame**2 / (2 * (1 - rate * frame)) + lap * (4 + short) / (2 * (2 + short))
+    assert delays(ring, tol=0.003).mean == pytest.approx(wait + frame, rel=0.006)
+    with pytest.raises(mp.UnsupportedError, match="release"):
+        delays(ring, "chain")
+
+
+def test_a_release_counts_in_the_stability_limit_and_needs_a_move():
+    model = mp.Model([mp.Queue(0.1, 1, "2-limited", release={"after_start": 3})], mp.Cyclic(1))
+    assert mp.stability(model).max_scale == pytest.approx(2 / (2 + 2 + 1) / 0.1)
+    with pytest.raises(mp.ModelError, match=r"queues\[0\].release: cannot be combined with a server that rests"):
+        model.replace(idle="stay")
 
 
 def test_the_timed_token_may_carry_its_lateness():

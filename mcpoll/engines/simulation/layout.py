@@ -16,7 +16,7 @@ from .loop.state import ACTIVITIES, fields
 from .loop.timetable import Timetable, timetable_of
 
 STOP = fields(
-    real="limit gate stay timer rotation",
+    real="limit gate stay timer rotation after_start after_end",
     whole="net level saturated lingers carry",
     index="queue watched service first_move last_move",
 )
@@ -109,6 +109,8 @@ def _stops(system: System, first_move: Ints) -> np.ndarray:
     queues = [system.queues[queue] for queue in system.positions.queue]
     stops["service"] = [numbers[queue.service] for queue in queues]
     stops["saturated"] = [queue.saturated for queue in queues]
+    for name in ("after_start", "after_end"):
+        stops[name] = [getattr(queue.release, name) if queue.release else 0 for queue in queues]
     for name in ("limit", "gate", "stay", "timer", "rotation", "net", "level", "watched", "lingers", "carry"):
         stops[name] = [getattr(rule, name) or 0 for rule in system.position_rules]
     return stops

@@ -204,6 +204,8 @@ def move(layout: Array, state: Array, stop: Any, rng: Any) -> None:
     if len(layout.choice.ranks):
         _choose(layout, state, rng)
         return
+    if server.activity == SERVING:  # it waits for its release
+        server.end += max(stop.after_start - server.duration, stop.after_end)
     server.empty_moves += server.present == 0
     if server.empty_moves >= layout.laps.in_a_row:
         skip_laps(layout, state, rng)
