@@ -88,7 +88,7 @@ def test_other_layouts(read, text, keys, samples):
         ("a s b\n1 2 3\n2 3\n4 5 6\n", "s", "line 3 has 2 cells"),
         ('s,note\n1,"a\n2,b\n3,c"\n4,d\n', "s", "line 2 opens a quote"),
         ("1,5\n2,25\n", 0, "one number or two columns"),
-        ("Zeit, s\n0,05\n1,25\n", 0, "one header or two"),
+        ("Zeit, netto\n0,05\n1,25\n", 0, "one header or two"),
         ("id,s,tags\n1,0.5,a|3\n2,0.7,b|4\n", 1, "separated by ',' or by '.'"),
         ("s\n500 ms\n1.2 s\n", 0, "units are mixed"),
         ("s\n", None, "no samples"),
@@ -194,6 +194,8 @@ def test_what_would_be_misread_is_refused(read, text, keys, message):
     ("text", "keys", "message", "samples"),
     [
         ("00:01:23\n", {}, "read in seconds", [83]),
+        ("Run 3\nZeit, s\n0,05\n1,25\n", {"column": 0}, "read as one header", [0.05, 1.25]),
+        ("Run 3\n1 0.5\n2 0.7\n", {"column": 1}, "may be a title", [3, 0.5, 0.7]),
         ("0\n520\n", {}, "read as a sample", [0, 520]),
         ("took_ms\n520\n", {"unit": "s"}, "names another unit", [520]),
     ],
@@ -201,6 +203,39 @@ def test_what_would_be_misread_is_refused(read, text, keys, message):
 def test_a_doubtful_reading_is_said_aloud(read, text, keys, message, samples):
     with pytest.warns(UserWarning, match=message):
         assert read(text, **keys) == samples
+
+
+@pytest.mark.parametrize("title", ["Run 3", "2024 log", "2024-05-01", "12:30", "10 min", "Interval,5 s"])
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (lines("{t}", "Run 3\n").replace(".", ","), 0),
+        (lines("{t}", "Run 3\n"), "Run 3"),
+        (lines("{n},{t}", "id,Run 3\n"), 1),
+        (lines("#{n},{t}", "ticket,Run 3\n"), "Run 3"),
+        (lines("#{n};{t}", "ticket;5 min\n"), "5 min"),
+    ],
+)
+def test_a_title_or_a_header_may_hold_a_number(read, title, text, column):
+    assert read(f"{title}\n\n{text}", column=column) == TIMES
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "samples"),
+    [
+        ("#1\n1\n2\n", {"column": "#1"}, [1, 2]),
+        ("Export 2024-05-01 10:00:00\n1;0,52\n", {"column": 1}, [0.52]),
+        ("2024-05-01\n# id,s\n1,0.5\n2,0.7\n", {"column": 1}, [0.5, 0.7]),
+        ("3 May 2024\n# seconds\n0.5\n0.7\n", {}, [0.5, 0.7]),
+        ("52 S\n275 L\n35 M\n", {"column": 0}, [52, 275, 35]),
+        ("run,t\nRun 1,52\nRun 2,125\n", {"column": 1}, [52, 125]),
+        ("a,500 ms\nb,1.25\n", {"column": 1, "unit": "s"}, [0.5, 1.25]),
+        ("500 ms\n750 ms\n1.25\n", {"unit": "s"}, [0.5, 0.75, 1.25]),
+        ("a,1\nb,2\n#a,3\n#b,4\n#a,5\n", {"column": 1}, [1, 2]),
+    ],
+)
+def test_no_sample_is_lost_or_gained_at_the_top(read, text, keys, samples):
+    assert read(text, **keys) == samples
 
 
 def test_reading_stops_at_the_limit(read, monkeypatch):

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import islice
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from ...errors import ModelError
@@ -21,6 +22,8 @@ _COMMENT = re.compile(r"\s*```|\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;|\t])")  #
 _SPACED_COMMENT = re.compile(r"\s*#+\s+\D")
 _COMMA_NUMBER = re.compile(r"([-+]?(\d[\d.]*)?,\d+([eE][-+]?\d+)?)")
 _BLANKS_IN_A_DURATION = re.compile(rf"(?<=\d) +(?:days? |(?:{'|'.join(SECONDS)})\b)")
+_TITLE = re.compile(r"[^-+\d.,]")
+_TITLE_ABOVE_NUMBERS = re.compile(r"[^-+\d.,]|\d+ [^\W\d]|[\d:]+$")  # also 3 May 2024, or 12:30
 _TWO_NUMBERS = re.compile(r"[\d.]+,(0|[1-9]\d*)")
 
 
@@ -30,12 +33,18 @@ class Row(NamedTuple):
     is_comment: bool = False
 
     def cell(self, index: int) -> str:
-        return self.cells[index] if index < len(self.cells) else ""
+        return self.cells[index] if -len(self.cells) <= index < len(self.cells) else ""
 
 
 def key(header: str) -> str:
-    """Returns what is compared of a header."""
-    return squeeze(header.lstrip("# "))
+    """Returns what is compared of a header. ``#1`` keeps its mark, or it would match a sample."""
+    return squeeze(header if header[1:].isdecimal() else header.lstrip("# "))
+
+
+def sample_test(samples: list[str]) -> Callable[[str], bool]:
+    """Returns the test for more such cells. Above plain numbers, ``12:30`` or ``10 min`` is a title and no sample."""
+    times = list(filter(is_time, samples))
+    return is_numeric if times and all(map(is_numeric, times)) else is_time
 
 
 def rows_of(lines: list[str], column: str | int | None, decimal: str | None) -> tuple[list[Row], str]:
@@ -51,14 +60,23 @@ def rows_of(lines: list[str], column: str | int | None, decimal: str | None) -> 
 
 
 def _is_numbered_by_hash(lines: list[str]) -> bool:
-    """Where every row starts with #, as tickets do, that marks no comment. Other lines with numbers are a title."""
-    top = list(filter(_has_time, lines[: 10 * PROBED]))
-    hashed = [line for line in top if _COMMENT.match(line) and not _SPACED_COMMENT.match(line)]
-    others = (line for line in lines if not _COMMENT.match(line) and _has_time(line))
-    if not hashed or len(title := list(islice(others, len(hashed) + 1))) > len(hashed):
+    """Where every row starts with #, as tickets do, that marks no comment."""
+    hashed = [
+        index
+        for index, line in enumerate(lines[: 10 * PROBED])
+        if _COMMENT.match(line) and not _SPACED_COMMENT.match(line) and _has_time(line)
+    ]
+    if not hashed or any(not _COMMENT.match(line) and _has_time(line) for line in lines[hashed[0] :]):
         return False
-    shape = [hashed[-1].count(separator) for separator in _SEPARATORS]
-    return all(line[0].isalpha() and [line.count(separator) for separator in _SEPARATORS] != shape for line in title)
+    above = [line for line in lines[: hashed[0]] if _FILLED.search(line) and not _COMMENT.match(line)]
+    if len(list(takewhile(_has_time, reversed(above)))) > len(hashed):
+        return False
+    if not above or not _has_time(above[-1]):
+        return True
+    # A line with a number, right above them, must be a header or a title, and no sample.
+    separator = next((each for each in _SEPARATORS if each in lines[hashed[-1]]), ALONE)
+    cells, row = _split(above[-1], separator), _split(lines[hashed[-1]], separator)
+    return not any(map(sample_test(row), cells)) if len(cells) == len(row) > 1 else above[-1][0].isalpha()
 
 
 def _has_time(line: str) -> bool:
@@ -80,7 +98,8 @@ def _separator(lines: list[str], comment: re.Pattern[str], column: str | int | N
     plain = [line for line in filled if not comment.match(line)]
     last = _last_samples(plain)
     present = [separator for separator in _SEPARATORS if any(separator in line for line in last)]
-    found = [separator for separator in present if 2 * sum(separator in line for line in last) > len(last)]
+    # The last row breaks a tie, since the first may be a title.
+    found = [each for each in present if 2 * sum(each in line for line in last) + (each in last[-1]) > len(last)]
     if isinstance(column, str):
         headers = (_separator_of_header(some[:PROBED], [ALONE, *present], column) for some in (plain, filled))
         shown = next(filter(None, headers), None)
@@ -93,7 +112,9 @@ def _separator(lines: list[str], comment: re.Pattern[str], column: str | int | N
         return found[0]
     if all(is_time(line, decimal) for line in last):
         return ALONE if _is_one_column(filled[:PROBED], last, column, decimal) else found[0]
-    return "," if found[0] == "," and 2 * sum(map(_has_comma_between_cells, last)) > len(last) else found[-1]
+    has_header = any(re.fullmatch(r"\S+,[^\W\d]\S*", line) for line in plain[:PROBED] if not _has_time(line))
+    is_between = has_header or 2 * sum(map(_has_comma_between_cells, last)) > len(last)
+    return "," if found[0] == "," and is_between else found[-1]
 
 
 def _has_comma_between_cells(line: str) -> bool:
@@ -112,8 +133,10 @@ def _last_samples(lines: list[str]) -> list[str]:
     """Returns the last rows that hold a number, without a title, remarks or quoted text."""
     last = [REMARK.sub("", line) for line in lines[-PROBED:]]
     start = max((index + 1 for index, line in enumerate(last[:-1]) if not _has_time(line)), default=0)
-    below = next((index for index in range(start, len(last)) if re.match(r"[-+\d.,]", last[index])), start)
-    if all(map(is_time, last[below:])):  # a header or title with a number in it is above them
+    is_sample = sample_test(last[-1:])
+    below = max((index + 1 for index, line in enumerate(last) if not is_sample(line)), default=0)
+    title = _TITLE_ABOVE_NUMBERS if is_sample is is_numeric else _TITLE
+    if below < len(last) and all(map(title.match, last[start:below])):  # a header or title with a number in it
         start = below
     kept = list(filter(_has_time, last[start:])) or filter(_has_time, last)
     return [_QUOTED.sub("q", line) for line in kept]
@@ -141,7 +164,8 @@ def _is_one_column(top: list[str], last: list[str], column: str | int | None, de
     """Rows such as 1,25 or 1 234 are one number each, unless the header or a position past 0 says otherwise."""
     if isinstance(column, int) and column > 0:
         return False
-    first = next((index for index, line in enumerate(top) if is_time(line, decimal)), 0)
+    is_sample = sample_test(last[-1:])
+    first = next((index for index, line in enumerate(top) if is_sample(line) and is_time(line, decimal)), 0)
     while first > 1 and top[first - 1][0] == "#" and not all(line[0] == "#" for line in top[:first]):
         first -= 1  # a comment is the header only if nothing else is
     marks = [mark for mark in ", " if all(mark in _BLANKS_IN_A_DURATION.sub("", line) for line in last)]
@@ -149,6 +173,9 @@ def _is_one_column(top: list[str], last: list[str], column: str | int | None, de
         return True
     if first:
         header = _QUOTED.sub("q", top[first - 1]).lstrip("# ")
+        if marks[0] == "," and header.partition(", ")[2] in SECONDS and decimal is None:
+            warnings.warn(f"{show(header)} is read as one header above decimal commas; name the column", stacklevel=2)
+            return True
         is_decimal = ", " in header or any(re.search(r",0\d", line) for line in last)
         if marks[0] == "," and "," in header and column == 0 and is_decimal:
             raise ModelError(f"{show(header)} may be one header or two; name the column by its header")

@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import ModelError
 from ..spec import show, suggestion
 from .sample_cells import SECONDS, is_numeric, is_time
-from .sample_rows import BLANKS, PROBED, REMARK, Row, key
+from .sample_rows import BLANKS, PROBED, REMARK, Row, key, sample_test
 
 _FAILED_SAMPLE = re.compile(r"[-+<>~=.,\s]*(\d.*|nan|inf(inity)?|n/?a|null|none|#(n/a|\S+[!?])|\?*)", re.IGNORECASE)
 _SUMMARY = re.compile(
@@ -20,6 +20,7 @@ _SUMMARY = re.compile(
     r"|min(imum)?|max(imum)?|std|st\.? ?dev|overall|all)( times?| \(.*\))?[:.]?",
     re.IGNORECASE,
 )
+_DATE_OR_PHRASE = re.compile(r"\d+([-/.])\d+\1\d+|\d+ [^\W\d]{3,}( [^#]|$)")
 _DIGIT = re.compile(r"\d")
 _TELLING_DIGITS = 4  # a sample that equals the sum of the others to so many digits does not do so by chance
 
@@ -124,7 +125,7 @@ def _matches(cell: str, value: Any) -> bool:
 
 def table_of(rows: list[Row], separator: str, column: str | int | None, lines: list[str]) -> Table:
     """Finds the header, and checks that the rows below it fit it."""
-    plain = [row for row in rows if not row.is_comment]
+    plain = _without_title([row for row in rows if not row.is_comment], rows)
     header, body = _named_header(rows, plain, column) or _unnamed_header(plain, column)
     if not body:
         raise ModelError("has no samples")
@@ -148,6 +149,14 @@ def table_of(rows: list[Row], separator: str, column: str | int | None, lines: l
     return table
 
 
+def _without_title(plain: list[Row], rows: list[Row]) -> list[Row]:
+    """Drops a date or the like that stands above a comment, where it could pass for a sample gone wrong."""
+    comment = next((row.line for row in rows[:PROBED] if row.is_comment), 0)
+    above = [row for row in plain[:PROBED] if row.line < comment]
+    is_title = all(len(row.cells) == 1 and _DATE_OR_PHRASE.match(row.cells[0]) for row in above)
+    return plain[len(above) :] if is_title and not any(is_time(row.cells[0]) for row in above) else plain
+
+
 def _names(header: Row, separator: str) -> list[str]:
     return header.cells[1:] if separator == BLANKS and header.cells[0] == "#" else header.cells
 
@@ -156,23 +165,28 @@ def _named_header(rows: list[Row], plain: list[Row], column: str | int | None) -
     """The header is the last row above the samples that names the column; failing that, a comment that does."""
     if not isinstance(column, str):
         return None
-    first = next((row.line for row in plain[:PROBED] if any(map(is_time, row.cells))), math.inf)
+    is_sample = sample_test(plain[-1].cells if plain else [])
+    first = next((row.line for row in plain[:PROBED] if any(map(is_sample, row.cells))), math.inf)
     comments = [row for row in rows[: 10 * PROBED] if row.is_comment]
     for candidates in (plain[:PROBED], comments):
         if named := [row for row in candidates if key(column) in map(key, row.cells)]:
             header = max((row for row in named if row.line < first), default=named[0])
-            if any(all(map(is_time, filter(None, row.cells))) for row in plain[:PROBED] if row.line < header.line):
+            body = [row for row in plain if row.line > header.line]
+            place = list(map(key, header.cells)).index(key(column))
+            is_sample = sample_test([row.cell(place) for row in body[:PROBED]])
+            if any(all(map(is_sample, filter(None, row.cells))) for row in plain[:PROBED] if row.line < header.line):
                 raise ModelError(f"has numbers above its header, which is in line {header.line}")
-            return header, [row for row in plain if row.line > header.line]
+            return header, body
     return None
 
 
 def _unnamed_header(rows: list[Row], column: str | int | None) -> tuple[Row | None, list[Row]]:
     """The header is the row above the first that has a number, or a duration where the samples are."""
     place = column if isinstance(column, int) else -1
-    starts = (any(map(is_numeric, row.cells)) or is_time(REMARK.sub("", row.cell(place))) for row in rows[:PROBED])
+    is_sample = sample_test([row.cell(place) for row in rows[-1:]])
+    starts = (any(map(is_numeric, row.cells)) or is_sample(REMARK.sub("", row.cell(place))) for row in rows[:PROBED])
     first = next((index for index, starts_here in enumerate(starts) if starts_here), 1)
-    while 0 < first <= len(rows) and len(cells := rows[first - 1].cells) == 1 and _FAILED_SAMPLE.fullmatch(cells[0]):
+    while 0 < first <= len(rows) and _belongs_to_samples(rows[first - 1], place):
         first -= 1
     has_index = first + 1 < len(rows) and rows[first + 1].cells[0]
     if has_index and rows[first].cells == ["", *map(str, range(len(rows[first].cells) - 1))]:
@@ -180,6 +194,11 @@ def _unnamed_header(rows: list[Row], column: str | int | None) -> tuple[Row | No
     elif first + 1 < len(rows) and rows[first].cells == ["0"] and " days " in rows[first + 1].cells[0]:
         return rows[first]._replace(cells=[""]), rows[first + 1 :]  # and its timedeltas are never a bare 0
     return rows[first - 1] if first and rows else None, rows[first:]
+
+
+def _belongs_to_samples(row: Row, place: int) -> bool:
+    """A duration or a sample gone wrong, right above the first number, is no header."""
+    return bool(_FAILED_SAMPLE.fullmatch(row.cells[0])) if len(row.cells) == 1 else is_time(row.cell(place))
 
 
 def _has_row_names(header: Row, body: list[Row], separator: str, column: str | int | None, lines: list[str]) -> bool:
@@ -226,13 +245,14 @@ def _doubt_first_row(table: Table, index: int, plain: list[Row]) -> None:
     header, text, first = table.header, table.names[index], table.rows[0]
     if header is None:
         gaps = [below.line - row.line for row, below in pairwise(table.rows[:PROBED])]
-        if (
-            gaps
-            and first.cells[0][:1].isalpha()
-            and gaps[0] > max(gaps[1:], default=1)
-            and not table.rows[1].cell(0).isalpha()
-        ):
-            raise ModelError(f"line {first.line} may be a title or a sample; start a title with #, or add a header")
+        if gaps and first.cells[0][:1].isalpha():
+            is_apart = gaps[0] > max(gaps[1:], default=1)
+            is_only_word = not any(row.cells[0][:1].isalpha() for row in table.rows[1:PROBED])
+            doubt = f"line {first.line} may be a title or a sample; start a title with #, or add a header"
+            if is_apart and is_only_word:
+                raise ModelError(doubt)
+            if is_apart or is_only_word:
+                warnings.warn(f"{doubt}; it is read as a sample", stacklevel=2)
         rest = [row.cell(index) for row in table.rows[1:]]
         if rest and first.cells == [str(number) for number in range(len(first.cells))]:
             doubt = (
