@@ -196,6 +196,7 @@ def test_what_would_be_misread_is_refused(read, text, keys, message):
         ("00:01:23\n", {}, "read in seconds", [83]),
         ("Run 3\nZeit, s\n0,05\n1,25\n", {"column": 0}, "read as one header", [0.05, 1.25]),
         ("Run 3\n1 0.5\n2 0.7\n", {"column": 1}, "may be a title", [3, 0.5, 0.7]),
+        ("0.52 Sek\n1250 ms\n", {"column": 0}, "not all known units", [0.52, 1250]),
         ("0\n520\n", {}, "read as a sample", [0, 520]),
         ("took_ms\n520\n", {"unit": "s"}, "names another unit", [520]),
     ],
@@ -236,6 +237,17 @@ def test_a_title_or_a_header_may_hold_a_number(read, title, text, column):
 )
 def test_no_sample_is_lost_or_gained_at_the_top(read, text, keys, samples):
     assert read(text, **keys) == samples
+
+
+@pytest.mark.parametrize("label", ["// 9", "//9", "% samples", "Total service time", "Total", "p95", "Std dev", "N"])
+def test_a_note_among_the_samples_is_pointed_out(read, label):
+    with pytest.warns(UserWarning, match="line 3 .* may be a summary or a note"):
+        read(f"job,s\nweld,1\n{label},9\ndrill,2\nweld,3\n", column="s")
+
+
+@pytest.mark.parametrize("labels", ["p94 p95 p96", "M N O", "Totals Totals x", "a //host/share b"])
+def test_a_label_like_the_others_is_no_note(read, labels):
+    assert read("job,s\n" + "".join(f"{label},2\n" for label in labels.split()), column="s") == [2, 2, 2]
 
 
 def test_reading_stops_at_the_limit(read, monkeypatch):

@@ -85,6 +85,7 @@ def _read(
     cells = table.cells(index)
     values = times(cells, decimal, unit)
     table.refuse_summaries(index, values)
+    table.doubt_notes(index)
     stated = SECONDS.get(re.split(r"[\W_]+", table.names[index].lower().rstrip(")] "))[-1])
     if unit and stated and stated != SECONDS[unit] and any(is_numeric(cell) for _, cell in cells):
         message = f"the header {show(table.names[index])} names another unit, but plain numbers are read in {unit}"

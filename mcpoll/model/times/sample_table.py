@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -18,6 +19,11 @@ _FAILED_SAMPLE = re.compile(r"[-+<>~=.,\s]*(\d.*|nan|inf(inity)?|n/?a|null|none|
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|totale?|sum|summe|somme|gesamt|totaal|mean|average|avg|mittelwert|moyenne|median|count"
     r"|min(imum)?|max(imum)?|std|st\.? ?dev|overall|all)( times?| \(.*\))?[:.]?",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(  # the start of a label that is seldom a sample's
+    r"(//|%|--|;)\s*\w+( |$)|(totals?|sum|mean|average|median|number of)\b"
+    r"|(p(50|75|9[059](\.?9+)?)|\d\d%|n|samples|variance|std.*)$",
     re.IGNORECASE,
 )
 _DATE_OR_PHRASE = re.compile(r"\d+([-/.])\d+\1\d+|\d+ [^\W\d]{3,}( [^#]|$)")
@@ -83,6 +89,9 @@ class Table:
         is_meant = beside in named or not any(self.names[beside : beside + 1]) or max(map(len, units)) > 1
         if is_meant and (units <= SECONDS.keys() or (beside in named and len(units) > 1 and units & SECONDS.keys())):
             return [(line, f"{c} {row.cell(beside)}".strip()) for (line, c), row in zip(cells, self.rows, strict=True)]
+        if len(units) > 1 and any(len(unit) > 1 for unit in units & SECONDS.keys()):
+            listed = ", ".join(map(show, sorted(units)[:5]))
+            warnings.warn(f"{listed} beside the samples are not all known units, so none is applied", stacklevel=2)
         return cells
 
     def refuse_summaries(self, index: int, values: list[float]) -> None:
@@ -110,6 +119,25 @@ class Table:
                 f"line {row.line} ({show(' '.join(row.cells))}) looks like a total or another summary, not a sample; "
                 "delete it or start it with #, or if it is a sample, label it like the others or move it up"
             )
+
+    def doubt_notes(self, index: int) -> None:
+        """Warns of a row whose label, unlike those of the rest, reads as a statistic or as another kind of comment."""
+        counts = Counter(row.cells[0] for row in self.rows) if index else Counter()
+        notes = {label for label in counts if _NOTE.match(label) or _SUMMARY.fullmatch(label)}
+        shapes = {_shape(label) for label in counts.keys() - notes} if notes else ()
+        notes = {label for label in notes if _shape(label) not in shapes}
+        if notes and all(counts[label] == 1 for label in notes) and 2 * len(notes) < len(self.rows):
+            row = next(row for row in self.rows if row.cells[0] in notes)
+            warnings.warn(
+                f"line {row.line} ({show(' '.join(row.cells))}) is read as a sample, but may be a summary or a note; "
+                "if it is, start it with #",
+                stacklevel=2,
+            )
+
+
+def _shape(label: str) -> str:
+    """Labels of one series have one shape, as p94 and p95 have, or M and N."""
+    return "x" if len(label) == 1 and label.isalpha() else _DIGIT.sub("0", label)
 
 
 def _matches(cell: str, value: Any) -> bool:
