@@ -40,12 +40,11 @@ class Deadline:
     def is_interrupted(self) -> bool:
         return self._is_interrupted or (self._outer is not None and self._outer.is_interrupted)
 
-    def remaining(self, with_grace: bool = False) -> float:
-        now = compile_clock.now()
+    def remaining(self, now: float, with_grace: bool = False) -> float:
         if self._is_interrupted and self._end > now:
             self._end, self._grace = now, _GRACE_SECONDS
         own = self._end - now + (self._grace if with_grace else 0)
-        return own if self._outer is None else min(own, self._outer.remaining(with_grace))
+        return own if self._outer is None else min(own, self._outer.remaining(now, with_grace))
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -65,7 +64,7 @@ def within(seconds: float) -> Iterator[Deadline]:
 def remaining() -> float:
     """Return the seconds until the deadline: negative after it, and infinite if there is none."""
     deadline = _current.get()
-    return math.inf if deadline is None else deadline.remaining()
+    return math.inf if deadline is None else deadline.remaining(compile_clock.now())
 
 
 def is_interrupted() -> bool:
@@ -76,5 +75,5 @@ def is_interrupted() -> bool:
 def check() -> None:
     """Raise `OutOfTime` if the deadline and its grace have passed."""
     deadline = _current.get()
-    if deadline is not None and deadline.remaining(with_grace=True) < 0:
+    if deadline is not None and deadline.remaining(compile_clock.now(), with_grace=True) < 0:
         raise OutOfTime

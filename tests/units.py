@@ -4,7 +4,8 @@ from mcpoll.model.processes import AnyProcess, sped_up
 from mcpoll.model.spec import Spec
 from mcpoll.model.times import AnyTime, stretched
 
-_POWERS = {"rate": -1, "limit": 1, "rotation": 1, "synchronous": 1, "length": 1}  # of the unit, in plain numbers
+_TIMES = "limit", "rotation", "synchronous", "length", "after_start", "after_end"
+_POWERS = {"rate": -1} | dict.fromkeys(_TIMES, 1)  # of the unit, in plain numbers
 
 
 def with_times(factor, part):

@@ -132,7 +132,7 @@ def agrees_or_refuses(model, j):
         try:
             found = mp.gradient(model, wrt)[:, j]
         except mp.UnsupportedError as error:
-            assert any(cause in str(error) for cause in ("slotted model", "under a timer", "timed token", "periodic"))
+            assert any(cause in str(error) for cause in ("slotted model", "under a timer", "timed token", "periodic", "release"))
             continue
         if moved(model, wrt, j, 1e-4) == model:
             assert not found.any()
@@ -189,5 +189,5 @@ def test_a_truncation_that_is_too_small_grows(monkeypatch):
 
 def test_it_warns_where_rounding_wins():
     model = mp.Model([mp.Queue(rate, 1, "1-limited") for rate in (0.5, 0.5 - 1e-8)], mp.Priority(None, 0))
-    with pytest.warns(mp.AccuracyWarning, match="too near its stability limit"):
+    with pytest.warns(mp.AccuracyWarning, match="nearly unstable"):
         mp.gradient(model, "rate")

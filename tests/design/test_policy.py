@@ -148,6 +148,7 @@ def test_every_extension_is_taken_or_refused_by_name(extension, seed):
         "wakes": model.wake is not None,
         "not Poisson|periodic": extension in ("bursts", "clocks"),
         "table": isinstance(model.routing, mp.Table),
+        "release": extension == "release",
         "slotted": model.slotted,
         "buffers": any(queue.capacity for queue in model.queues),
     }

@@ -89,7 +89,7 @@ def test_limits_and_refusals():
     with pytest.warns(mp.AccuracyWarning, match="memory_limit"):
         mp.solve(model, "power_series", memory_limit=2e7)
     for bad in (reference.model("batch"), reference.model("binomial")):
-        with pytest.raises(mp.UnsupportedError, match="method='chain'"):
+        with pytest.raises(mp.UnsupportedError, match="use method="):
             mp.solve(bad, "power_series")
     with pytest.raises(mp.UnsupportedError, match="all moments"):
         mp.solve(mp.Model([mp.Queue(0.1, stats.pareto(3.5), "gated")], mp.Cyclic(1)), "power_series")

@@ -28,6 +28,7 @@ from .square_root import lower_bound
 from .varying import RoutingWeight, space_of
 
 _RESERVE, _INSTANT_RESERVE = 0.3, 0.05  # shares of the time for the two full solves
+_GUESSING = 0.2  # the share of the time for first guesses, which may anneal a table
 _LEAST_SECONDS = 0.1  # for a full solve, even if the time is up
 _ROUGH = 1e-2  # a cost with a larger relative error comes with a warning
 
@@ -108,7 +109,8 @@ def optimize(
 
 
 def _searched(screen: Screen) -> Search:
-    search, clock = Search(screen), screen.clock
+    with deadline.within(_GUESSING * deadline.remaining()):
+        search, clock = Search(screen), screen.clock
     seconds = clock.seconds if math.isfinite(clock.seconds) else 0.0
 
     def show_progress() -> None:
