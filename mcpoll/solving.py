@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from . import deadline, memory
-from .engines import EXACT_METHODS, auto, engine
+from .engines import auto, methods
 from .engines.advice import advising
 from .engines.budget import SETTLED, Budget
-from .engines.methods import Output
+from .engines.methods import SIMULATION, Output
 from .engines.result import Result
 from .ergodicity import require_stable
 from .errors import AccuracyWarning, ModelError, UnsettledError, out_of_memory_refused
@@ -26,7 +26,7 @@ from .solution.insight import time_limit_of
 from .statespace import compile_clock
 from .system import System
 
-METHODS = ("auto", *EXACT_METHODS, "simulation")
+METHODS = ("auto", *methods.METHODS)
 
 DEFAULT_SECONDS = 120.0
 _OPTIONS = "method", "tol", "time_limit", "memory_limit", "control_variates"
@@ -96,7 +96,7 @@ class Request:
                 result = auto.solve(system, budget)
             else:
                 with advising(system, Output.MEANS, self.method):
-                    result = engine(self.method).solve(system, budget)
+                    result = methods.METHODS[self.method].solve(system, budget)
         result.info["seconds"] = budget.elapsed
         if deadline.is_interrupted():
             result.info["stopped_by"] = "Ctrl-C"
@@ -155,7 +155,7 @@ def simulate(
         raise ModelError(cause, ("customers",))
     seed = checked_seed(seed)
     wanted = math.inf if tol is None else positive(tol, "tol", below=1)
-    request = Request("simulation", wanted, _limit(time_limit, "time_limit"), None, _flag(control_variates))
+    request = Request(SIMULATION.name, wanted, _limit(time_limit, "time_limit"), None, _flag(control_variates))
     solution = request.solve(model, progress, customers=customers or (math.inf if tol else 10**6), seed=seed)
     solution.converged &= tol is not None or "stopped_by" not in solution.info
     return warned_if_short(solution)

@@ -9,6 +9,7 @@ import pytest
 import mcpoll as mp
 from mcpoll.engines import EXACT_METHODS
 from mcpoll.system import System
+from mcpoll.system.features import CLASSICAL
 
 from .commands import run
 from .gallery import EXTENSIONS, extended_model
@@ -42,8 +43,9 @@ def test_each_method_agrees_with_the_plain_simulator_and_the_laws_or_refuses(ext
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_approximations_refuse_by_name(extension):
     model = extended_model(extension, 0)
+    names = "|".join(feature.value for feature in set(System.of(model).features) - CLASSICAL)
     for name in mp.approximations.BUILT_IN:
-        with pytest.raises(mp.UnsupportedError, match="|".join(feature.value for feature in System.of(model).features)):
+        with pytest.raises(mp.UnsupportedError, match=names):
             mp.approximate(model, name)
 
 

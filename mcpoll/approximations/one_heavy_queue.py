@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..model import Model
 from ..system import System
-from .scope import EXHAUSTIVE, GATED, ONE_LIMITED, Cycle, refusal
+from .scope import EXHAUSTIVE, Cycle, refusal
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,10 @@ class _Ring:
 
     @classmethod
     def of(cls, model: Model | System) -> _Ring:
-        kinds, needs = [{EXHAUSTIVE}, {GATED}, {ONE_LIMITED}], "exhaustive, gated or 1-limited service"
-        cycle = Cycle.of(model, "wang", f"{needs}, the same at all queues", kinds.__contains__)
+        cycle = Cycle.of(model, "wang")
         system = cycle.system
+        if len(set(system.rules)) > 1:
+            raise refusal("wang", "the same discipline at all queues")
         rates, times = np.sort(cycle.rates), system.positions.times
         if len(rates) < 2 or rates[-2] > rates[0] * (1 + 1e-12):
             raise refusal("wang", "two or more queues with equal arrival rates, except for one that is higher")

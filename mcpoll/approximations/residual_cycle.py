@@ -10,21 +10,12 @@ import numpy as np
 from ..arrays import Floats
 from ..laws.conserved import ConservationLaw, pseudoconservation
 from ..model import Model
-from ..system import Positions, Rule, System
+from ..system import Positions, System
 from ..timelaws import AtomicLaw, constant
-from .scope import EXHAUSTIVE, GATED, ONE_LIMITED, Cycle, refusal
+from .scope import EXHAUSTIVE, Cycle, refusal
 
 _MOST_ROUNDS = 5_000  # ends a fixed-point iteration that does not settle
 _HEAVY_LOAD, _HEAVY_RATIO = 0.7, 3  # from this load, queues with this multiple of the next rate are eliminated
-
-
-def _mixed(model: Model | System, name: str, batches: bool) -> Cycle:
-    kinds = {EXHAUSTIVE, GATED, ONE_LIMITED}
-    return Cycle.of(model, name, "exhaustive, gated or 1-limited queues", kinds.issuperset, batches)
-
-
-def _all_limited(model: Model | System, name: str) -> Cycle:
-    return Cycle.of(model, name, "1-limited service at all queues", {ONE_LIMITED}.issuperset)
 
 
 def _shared(law: ConservationLaw, factors: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, float]:
@@ -65,7 +56,7 @@ def _factors(cycle: Cycle, busy: Floats) -> Floats:
 
 def kuehn_busy_cycle(model: Model | System) -> Floats:
     """Kuehn's mean length of a cycle that has a service at each 1-limited queue (7.13), at most that with all."""
-    cycle = _all_limited(model, "kuehn")
+    cycle = Cycle.of(model, "kuehn")
     return np.minimum(_kuehn(cycle), cycle.means.sum() + cycle.switching)
 
 
@@ -75,7 +66,7 @@ def _kuehn(cycle: Cycle, services: float = 1) -> Floats:
 
 def _basic(model: Model | System) -> tuple[Cycle, Floats, Floats]:
     """With the waits, and the delay that each customer ahead in a batch adds."""
-    cycle = _mixed(model, "groenendijk", batches=True)
+    cycle = Cycle.of(model, "groenendijk")
     busy = _cycle_with(cycle, cycle.means)
     factors = _factors(cycle, busy)
     offsets = cycle.ahead * np.where(cycle.limited, busy, cycle.means / factors)
@@ -97,7 +88,7 @@ def groenendijk_last_in_batch(model: Model | System) -> Floats:
 
 def groenendijk_refined(model: Model | System) -> Floats:
     """A reconstruction of section 7.2.3, whose printed equations do not give its printed tables."""
-    cycle, law = _mixed(model, "groenendijk_refined", batches=False), pseudoconservation(model)
+    cycle, law = Cycle.of(model, "groenendijk_refined"), pseudoconservation(model)
     rates, means, loads, s = cycle.rates, cycle.means, cycle.loads, cycle.switching
     busy, seen = _cycle_with(cycle, means), cycle.seconds / means
     factors, during = _factors(cycle, busy), _cycle_with(cycle, seen)
@@ -118,7 +109,7 @@ def groenendijk_refined(model: Model | System) -> Floats:
 
 def boxma_meister(model: Model | System) -> Floats:
     """Boxma and Meister's approximation as section 7.2 describes it: the basic one, with Kuehn's cycle."""
-    cycle = _all_limited(model, "boxma_meister")
+    cycle = Cycle.of(model, "boxma_meister")
     return _shared(pseudoconservation(model), _factors(cycle, _kuehn(cycle)))[0]
 
 
@@ -128,7 +119,7 @@ def boxma_meister_elimination(model: Model | System) -> Floats:
     Each becomes a switch-over that is a service as often as the server finds a customer there. Their own
     waits keep the plain approximation's proportions, and make up the pseudoconservation law.
     """
-    cycle, waits = _all_limited(model, "boxma_meister_elimination"), boxma_meister(model)
+    cycle, waits = Cycle.of(model, "boxma_meister_elimination"), boxma_meister(model)
     system, rates = cycle.system, np.sort(cycle.rates[cycle.rates > 0])[::-1]
     steps = np.flatnonzero(rates[:-1] >= _HEAVY_RATIO * rates[1:] * (1 - 1e-12))
     if system.load < _HEAVY_LOAD - 1e-12 or not cycle.switching or not len(steps) or 2 * (steps[0] + 1) > len(rates):
@@ -151,11 +142,9 @@ def boxma_meister_elimination(model: Model | System) -> Floats:
 
 def fuhrmann_wang(model: Model | System) -> Floats:
     """Fuhrmann and Wang's approximation, reconstructed from Groenendijk's tables, for one limit k at all queues."""
-
-    def fits(rules: set[Rule]) -> bool:
-        return len(rules) == 1 and all(rule == Rule(limit=rule.limit) != EXHAUSTIVE for rule in rules)
-
-    cycle = Cycle.of(model, "fuhrmann_wang", "k-limited service with the same k at all queues", fits)
+    cycle = Cycle.of(model, "fuhrmann_wang")
+    if len(set(cycle.system.rules)) > 1:
+        raise refusal("fuhrmann_wang", "the same k at all queues")
     system = cycle.system
     k, loads, mean_cycle = system.rules[0].limit, cycle.loads, cycle.switching / cycle.spare
     room = 1 - cycle.rates * mean_cycle / k

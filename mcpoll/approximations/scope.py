@@ -1,23 +1,40 @@
-"""The cyclic systems that most approximations are made for."""
+"""What each approximation takes, and the cyclic systems that most of them are made for."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
+from ..engines.advice import solve_instead
 from ..ergodicity import require_stable
 from ..errors import UnsupportedError
 from ..model import Model
-from ..system import Rule, System
+from ..system import Feature, Rule, Scope, System
+from ..system.features import BASIC
 
 EXHAUSTIVE, GATED, ONE_LIMITED = Rule(), Rule(gate=1), Rule(limit=1)
 
+_LIMITED = BASIC | {Feature.CYCLIC, Feature.SWITCHOVERS, Feature.ONE_LIMITED}
+_MIXED = _LIMITED | {Feature.EXHAUSTIVE, Feature.GATED}
+SCOPES = {
+    name: Scope(f"approximation {name!r}", features, solve_instead)
+    for name, features in {
+        "groenendijk": _MIXED | {Feature.BATCHES},
+        "groenendijk_refined": _MIXED,
+        "boxma_meister": _LIMITED,
+        "boxma_meister_elimination": _LIMITED,
+        "kuehn": _LIMITED,
+        "fuhrmann_wang": _LIMITED | {Feature.K_LIMITED},
+        "wang": _MIXED,
+        "boxma_down": BASIC | {Feature.CYCLIC, Feature.EXHAUSTIVE, Feature.THRESHOLD},
+    }.items()
+}
+
 
 def refusal(name: str, needs: str) -> UnsupportedError:
-    return UnsupportedError(f"approximation {name!r} needs {needs}; solve takes any model")
+    return UnsupportedError(f"approximation {name!r} needs {needs}; use solve")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,29 +52,13 @@ class Cycle:
     gated: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        model: Model | System,
-        name: str,
-        disciplines: str,
-        fits: Callable[[set[Rule]], bool],
-        batches: bool = False,
-    ) -> Cycle:
+    def of(cls, model: Model | System, name: str) -> Cycle:
+        """Return the figures of a model that the approximation ``name`` takes."""
         system = System.of(model)
-        system.require_only(f"approximation {name!r}", instead="solve takes any model")
-        positions, rates, pairs = system.positions, system.arrival_rates, system.own_pair_rates
-        conditions = {
-            "cyclic routing": positions.is_periodic and len(positions) == len(rates),
-            disciplines: fits(set(system.rules)),
-            "independent Poisson arrivals in continuous time": not (system.slotted or system.joint_arrivals),
-            "single arrivals": batches or not pairs.any(),
-            "some arrivals": rates.any(),
-            "infinite buffers": np.isinf(system.capacities).all(),
-            "a server that keeps moving": not (system.rests and positions.mean_switchover > 0),
-        }
-        for needs, holds in conditions.items():
-            if not holds:
-                raise refusal(name, needs)
+        SCOPES[name].check(system)
+        positions, rates = system.positions, system.arrival_rates
+        if not rates.any():
+            raise refusal(name, "some arrivals")
         require_stable(system)
         ahead = np.array([queue.batch.factorial_moment / (2 * queue.batch.mean or 1) for queue in system.queues])
         limited, gated = (np.array([rule == kind for rule in system.rules]) for kind in (ONE_LIMITED, GATED))

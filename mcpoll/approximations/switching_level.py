@@ -7,7 +7,7 @@ from ..errors import UnsupportedError
 from ..laws.two_queues.switching_level import threshold_limits, threshold_pair
 from ..model import Model
 from ..system import System
-from .scope import refusal
+from .scope import SCOPES, refusal
 
 
 def boxma_down(model: Model | System) -> Floats:
@@ -16,6 +16,7 @@ def boxma_down(model: Model | System) -> Floats:
     The paper takes q > 0 for granted. A negative q would swing and diverge, so it counts as 0.
     """
     system = System.of(model)
+    SCOPES["boxma_down"].check(system)
     try:
         pair, (lowest, highest) = threshold_pair(system), threshold_limits(system)
     except UnsupportedError as reason:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import deadline
 from ..arrays import Floats
+from ..engines.advice import solve_instead
 from ..ergodicity import Stability, stability
 from ..errors import AccuracyWarning, ModelError, UnstableError, UnsupportedError
 from ..model import Model
@@ -20,10 +21,13 @@ from ..model.model import require_model
 from ..progress import reporter
 from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, Request, positive
-from ..system import System
+from ..system import Scope, System
+from ..system.features import CLOCKED, MARKOVIAN
 from ..tables import Tabular, TextTable, plain
 from .by_queue import by_queue
 from .crossing import Crossing, Probe
+
+MAX_LOAD = Scope("max_load", MARKOVIAN | CLOCKED, solve_instead)
 
 _TOL = 1e-6  # how near to its limit the binding wait comes, if no tol is given
 _PERCENTILE_TOL = 1e-3  # what is promised of a percentile without a tol: a tail is known less well than a mean
@@ -130,6 +134,7 @@ def max_load(
     """
     require_model(model)
     system = System.of(model)
+    MAX_LOAD.check(system)
     targets = _Targets(
         _limits(model, wait), percentile if percentile is None else positive(percentile, "percentile", 100)
     )

@@ -5,16 +5,18 @@ The work is done on slopes: derivatives of the logarithm of each mean wait, per 
 
 import math
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import deadline, memory
 from ..arrays import Floats
-from ..engines import EXACT_METHODS, engine
+from ..engines.advice import solve_instead
 from ..engines.budget import Budget
+from ..engines.choice import Chooser
+from ..engines.methods import Method, Output
 from ..ergodicity import require_stable
 from ..errors import AccuracyWarning, ModelError, UnstableError, UnsupportedError, out_of_memory_refused
 from ..model import Model
@@ -22,8 +24,11 @@ from ..model.model import require_model
 from ..model.spec import show, squeeze, suggestion
 from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, Request
-from ..system import System
+from ..system import Scope, System
+from ..system.features import MARKOVIAN
 from .gradient_parameters import NAMES, Parameter, off_the_edges, parameters
+
+GRADIENT = Scope("gradient", MARKOVIAN, solve_instead)
 
 TOL = 1e-5
 _FLAT = 1e-3  # a smaller slope is judged as if it were this large, since 0 has no relative error
@@ -75,6 +80,7 @@ def _gradient(model: Model, wrt: str, seconds: float) -> Floats:
     result = np.zeros((len(model.queues),) * 2)
     if not varied:
         return result
+    GRADIENT.check(system)
     is_ring = _is_ring(model)
     varied = varied[:1] if is_ring else varied
     allowed = DEFAULT_SECONDS if math.isinf(seconds) else seconds
@@ -103,38 +109,32 @@ def _is_ring(model: Model) -> bool:
 
 
 def _by_any_method(model: Model, varied: list[Parameter], budget: Budget) -> tuple[str, Floats, list[_Slope]]:
-    reasons: list[str] = []
-    for method in _methods(System.of(model), budget, len(varied), reasons):
+    chooser = Chooser(System.of(model))
+    for method in chooser.in_order(partial(_cost, chooser, budget, len(varied)), _QUICK):
         try:
-            with out_of_memory_refused(f"method {method!r}"):
-                if method == "chain":
-                    return method, *_by_chain(model, varied, budget.renewed())
-                return method, *_by_solves(model, varied, method)
+            with out_of_memory_refused(f"method {method.name!r}"):
+                if Output.SENSITIVITY in method.gives:
+                    return method.name, *_by_sensitivity(model, varied, method.name, budget.renewed())
+                return method.name, *_by_solves(model, varied, method.name)
         except deadline.OutOfTime:
             raise
         except UnsupportedError as reason:
-            reasons.append(str(reason))
-    causes = "; ".join(reason.partition("; ")[0] for reason in reasons)  # any advice is for `solve`
+            chooser.notes[method.name] = str(reason)
+    causes = "; ".join(reason.partition("; ")[0] for reason in chooser.notes.values())  # any advice is for `solve`
     raise UnsupportedError(f"gradient needs an exact method, and none takes this model: {causes}")
 
 
-def _methods(system: System, budget: Budget, columns: int, reasons: list[str]) -> Iterator[str]:
-    """The exact methods that are worth trying, the quickest first. ``reasons`` gets why the others are not."""
-    costs = {}
-    for method in EXACT_METHODS:
-        tol, solves = (_CHAIN_TOL, 1 + columns) if method == "chain" else (_TIGHT_TOL, 1 + 2 * columns)
-        try:
-            seconds = engine(method).predicted_seconds(system, Budget(tol, budget.seconds, budget.memory))
-        except UnsupportedError as reason:
-            reasons.append(str(reason))
-            continue
-        if method in ("closed_form", "branching") or seconds * solves < _QUICK:
-            yield method
-        elif seconds < _HOPELESS:
-            costs[method] = seconds * solves
-        else:
-            reasons.append(f"method {method!r} would need too much time or memory")
-    yield from sorted(costs, key=costs.__getitem__)
+def _cost(chooser: Chooser, budget: Budget, columns: int, method: Method) -> float | None:
+    """Return the seconds that ``method`` should need for all columns, or None if it is not worth trying."""
+    tol, solves = (_CHAIN_TOL, 1 + columns) if Output.SENSITIVITY in method.gives else (_TIGHT_TOL, 1 + 2 * columns)
+    if (seconds := chooser.forecast(method, Budget(tol, budget.seconds, budget.memory))) is None:
+        return None
+    if method.is_direct:
+        return 0.0
+    if seconds < _HOPELESS:
+        return seconds * solves
+    chooser.notes[method.name] = f"method {method.name!r} would need too much time or memory"
+    return None
 
 
 def _by_solves(model: Model, varied: list[Parameter], method: str) -> tuple[Floats, list[_Slope]]:
@@ -186,7 +186,7 @@ def _difference(parameter: Parameter, centre: Solution, request: Request) -> _Sl
     return min(found, key=lambda slope: slope.error)
 
 
-def _by_chain(model: Model, varied: list[Parameter], budget: Budget) -> tuple[Floats, list[_Slope]]:
+def _by_sensitivity(model: Model, varied: list[Parameter], method: str, budget: Budget) -> tuple[Floats, list[_Slope]]:
     """The same from one truncation, with a linear solve for each parameter. It grows if the slopes ask for that."""
     from ..engines.chain.solving import Search
     from ..engines.chain.solving.sensitivity import Sensitivity
@@ -196,7 +196,7 @@ def _by_chain(model: Model, varied: list[Parameter], budget: Budget) -> tuple[Fl
     waits: Floats = np.zeros(0)
     slopes: dict[Parameter, _Slope] = {}
     if rare:
-        waits, found = _by_solves(model, rare, "chain")
+        waits, found = _by_solves(model, rare, method)
         slopes.update(zip(rare, found, strict=True))
     tol, wanted = _CHAIN_TOL, [parameter for parameter in varied if parameter not in slopes]
     while wanted:
@@ -204,7 +204,7 @@ def _by_chain(model: Model, varied: list[Parameter], budget: Budget) -> tuple[Fl
         search = Search(system, Budget(tol, seconds, budget.memory, known_stable=budget.known_stable))
         attempt = search.run()
         if not attempt.error.max() < 0.5:
-            raise UnsupportedError("method 'chain' did not settle within the limits")
+            raise UnsupportedError(f"method {method!r} did not settle within the limits")
         sensitivity, waits = Sensitivity(attempt), attempt.stationary.measures.mean_wait[finite]
         for parameter in wanted:
             stencil = (

@@ -1,9 +1,5 @@
 """One engine for each method. An engine turns a `System` and a `Budget` into a `Result`."""
 
-from .methods import METHODS, Engine
+from .methods import METHODS
 
 EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.is_exact)
-
-
-def engine(method: str) -> Engine:
-    return METHODS[method].engine

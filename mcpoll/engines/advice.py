@@ -15,13 +15,19 @@ from .result import Undefined
 _TOL, _SECONDS = 1e-3, 120.0  # a method is advised if it is forecast to reach this error within this time
 
 
+def solve_instead(system: System) -> str:
+    """Return the advice of a law, an approximation or a tool that refuses ``system``."""
+    is_taken = any(method.scope.takes(system) for method in METHODS.values())
+    return "solve takes this model" if is_taken else "no method of solve takes this model either"
+
+
 def working_method(system: System, output: Output, besides: str) -> str | None:
     """Name the quickest exact method that gives ``output`` for this system, or else one that is not exact."""
     budget, found = Budget(_TOL, _SECONDS, memory.default_limit()), []
     for method in METHODS.values():
         if method.name != besides and output in method.gives:
             with suppress(UnsupportedError):
-                seconds = method.engine.predicted_seconds(system, budget)
+                seconds = method.predicted_seconds(system, budget)
                 if seconds < _SECONDS or not method.is_exact:
                     found.append((not method.is_exact, seconds, method.name))
     return min(found, default=(True, math.inf, None))[2]

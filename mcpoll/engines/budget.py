@@ -11,27 +11,28 @@ from .. import deadline
 from ..arrays import Floats
 from ..statespace import compile_clock
 
-_QUICK_SECONDS, _MOMENT = 5.0, 0.2
+_QUICK_SECONDS, _LEAST_QUICK_SECONDS = 5.0, 0.2  # the least is allowed even after the deadline
 
 OUTRUN = "a forecast that going on would not pay"
 SETTLED = "the lack of a tol"
-"""Values of ``info["stopped_by"]``, beside the names of the limits."""
+"""These are values of ``info["stopped_by"]``, beside the names of the limits."""
 
 
 def quick_seconds() -> float:
     """Return the time that a table may spend on a column that the means did not need."""
-    return min(_QUICK_SECONDS, max(deadline.remaining(), _MOMENT))
+    return min(_QUICK_SECONDS, max(deadline.remaining(), _LEAST_QUICK_SECONDS))
 
 
 def silent(line: str) -> None:
-    """Shows no progress."""
+    """Show no progress."""
 
 
 Forecast = Callable[[float], float]
-"""Takes an error to the further seconds that a method expects to need for it; infinite if it is out of reach."""
+"""A forecast takes an error to the further seconds needed for it, which are infinite if it is out of reach."""
 
 
 def unlimited(error: float, seconds_to: Forecast) -> float:
+    """Allow a method any time, as when it is the only one that runs."""
     return math.inf
 
 
@@ -39,8 +40,8 @@ def unlimited(error: float, seconds_to: Forecast) -> float:
 class Budget:
     """The accuracy wanted, the seconds and bytes allowed, and a function that shows a line of progress.
 
-    Unless the model is ``known_stable``, an engine must watch for signs that it is not. Before a costly step it
-    asks for an ``allowance`` of seconds, given its error so far and its forecast.
+    Unless the model is ``known_stable``, an engine must watch for signs that it is not. Before a costly step an
+    anytime engine asks for an ``allowance`` of seconds, given its error so far and its forecast.
     """
 
     tol: float
@@ -54,7 +55,7 @@ class Budget:
     may_settle: bool = False
     """Nobody asked for this ``tol``, so `auto` may settle for less if it is out of reach."""
     known_lengths: Floats | None = None
-    """Rough mean queue lengths, from a short simulation."""
+    """These rough mean queue lengths come from a pilot simulation."""
     customers: float = math.inf
     seed: int = 0
     confidence: float = 0.95
@@ -63,15 +64,16 @@ class Budget:
     started: float = field(default_factory=compile_clock.now)
 
     def detached(self) -> Budget:
-        """For later questions to a solution, when nobody watches any more."""
+        """Return a copy without progress or allowance, for later questions to a solution."""
         return replace(self, report=silent, allowance=unlimited)
 
     def renewed(self) -> Budget:
-        """The same limits, with the clock starting now."""
+        """Return the same limits, with the clock starting now."""
         return replace(self, started=compile_clock.now())
 
     @property
     def elapsed(self) -> float:
+        """The seconds since the start, without those spent on compiling."""
         return compile_clock.now() - self.started
 
     @property
@@ -81,4 +83,4 @@ class Budget:
 
 
 question: ContextVar[Budget | None] = ContextVar("question", default=None)
-"""The time and progress line of the question that a distribution is answering in this thread, if any."""
+"""This holds the budget of the question that a distribution is answering in this thread, if any."""

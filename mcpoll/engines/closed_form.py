@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import UnsupportedError
-from ..system import Feature, Rule, System
+from ..system import Rule, System
 from .budget import Budget
 from .result import Details, Result
 
@@ -13,15 +13,12 @@ class PriorityDetails(Details):
 
 
 def predicted_seconds(system: System, budget: Budget) -> float:
-    system.require_only("method 'closed_form'", Feature.LOOKING)
     choice = system.positions.choice
-    if choice is None or choice.rotate or choice.by_length or system.positions.take_time:
-        raise UnsupportedError("method 'closed_form' needs priority routing without switch-overs")
+    assert choice is not None
     # The server comes back to the first class at once, so its discipline does not matter.
     is_plain = all(rule == Rule(limit=1) or rank == 0 for rule, rank in zip(system.rules, choice.ranks, strict=True))
-    if not is_plain or system.slotted or system.joint_arrivals or np.isfinite(system.capacities).any():
-        needs = "1-limited queues with infinite buffers and independent Poisson arrivals"
-        raise UnsupportedError(f"method 'closed_form' needs {needs}")
+    if not is_plain:
+        raise UnsupportedError("method 'closed_form' needs 1-limited service at all queues but the first in priority")
     return 0.0
 
 

@@ -9,8 +9,6 @@ from ..system import System
 from ..system.visit_capacity import services_per_visit
 from .budget import Budget
 
-FEW_QUEUES = 5  # up to so many, the chain usually fits
-
 
 def rough_lengths(system: System, budget: Budget) -> Floats:
     """Mean queue lengths as simulated, or else in the manner of Groenendijk's (1990) basic approximation."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..engines.budget import Budget
+from ..engines.methods import CHAIN
 from ..errors import McpollError
 from ..system import System
 from ..system.load_limits import Bounds
@@ -20,6 +21,8 @@ def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None
     A queue is at its limit when its arrival rate equals its throughput with an endless backlog, all
     other queues being stable then. The likeliest queue is tried first.
     """
+    if not CHAIN.scope.takes(system):
+        return None
     if system.positions.choice and not system.positions.choice.rotate:
         return None  # the server would stay with a saturated queue
     budget = Budget(_TOL, _SECONDS, memory=1e9, known_stable=False)
@@ -40,7 +43,7 @@ def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None
 def _twins(system: System, queue: int) -> np.ndarray:
     """The queues that reach their limit together with ``queue``."""
     rule, demand = system.rules[queue], system.arrival_rates / system.positions.visit_share()
-    if rule.watched is not None or system.features:
+    if rule.watched is not None or not system.is_classical:
         return np.arange(len(demand)) == queue
     alike = np.array([other == rule for other in system.rules])
     if rule.net or math.isfinite(rule.timer):

@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..engines.advice import solve_instead
 from ..errors import UnstableError
 from ..model import Model
-from ..system import System
+from ..system import Scope, System
+from ..system.features import CLOCKED, MARKOVIAN
 from ..system.load_limits import Bounds, scale_bounds
 from ..system.starvation import starvation
 from ..system.visit_capacity import services_per_visit
 from .saturation import saturation_limit
+
+STABILITY = Scope("stability", MARKOVIAN | CLOCKED, solve_instead)
 
 _AT_THE_LIMIT = 1 + 1e-12  # a load within rounding of its limit counts as at the limit
 
@@ -46,6 +50,7 @@ class Stability:
 def stability(model: Model | System) -> Stability:
     """Decide whether ``model`` is stable, and find the load at which that changes."""
     system = System.of(model)
+    STABILITY.check(system)
     (safe, fatal), starved = _overflow_bounds(system), starvation(system)  # a buffer can starve too
     return _verdict(system, Bounds(np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal)))
 
@@ -60,6 +65,8 @@ def _overflow_bounds(system: System) -> Bounds:
 
 def require_stable(system: System) -> bool:
     """Raise `UnstableError` if a queue is known to grow without bound; return whether it is known that none does."""
+    if not STABILITY.takes(system):
+        return False
     if scale_bounds(system).safe.min() > _AT_THE_LIMIT:
         return True
     verdict = _verdict(system, _overflow_bounds(system))

@@ -14,7 +14,7 @@ from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..model.spec import show
 from ..solution import Solution
-from ..solution.insight import alone, details_of, mean_and_error, sampling_error
+from ..solution.insight import alone, details_of, is_simulated, mean_and_error, method_of, sampling_error
 from ..system import System
 from ..tables import Tabular, TextTable, plain
 from . import cycles, two_queues
@@ -86,12 +86,16 @@ def check(solution: Solution) -> CheckReport:
     if not isinstance(solution, Solution):
         raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
     rows, skipped, solution = [], {}, alone(solution)
+    method = method_of(solution)
     for law, figures in _laws(System.of(solution.model)):
+        if method and law in method.built_in_laws:
+            skipped[law] = f"method {method.name!r} obeys it by construction, so it would prove nothing"
+            continue
         try:
             with np.errstate(invalid="ignore"):  # an error may be infinite
                 rows.append(_worst(law, *figures(solution)))
         except UnsupportedError as reason:
-            skipped[law] = str(reason)
+            skipped[law] = str(reason).partition("; ")[0]  # any advice is for a caller of the law itself
     return CheckReport(tuple(rows), skipped)
 
 
@@ -191,7 +195,7 @@ def _throughput_error(solution: Solution) -> Floats:
     system = System.of(solution.model)
     if np.isinf(system.capacities).all():
         return np.zeros(len(system.queues))
-    if solution.method == "simulation":
+    if is_simulated(solution):
         return system.arrival_rates * sampling_error(solution, "lost", "offered")
     return np.where(np.isfinite(system.capacities), solution.throughput * solution.error, 0)
 

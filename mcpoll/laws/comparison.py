@@ -9,7 +9,7 @@ from ..errors import ModelError, UnsupportedError
 from ..model import Cyclic, Model
 from ..system import Positions, System
 from .conserved import pseudoconservation, symmetric_wait
-from .scope import require_only
+from .scope import COMPARISON
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def compare_with_cyclic(model: Model, switchover: Any = None) -> Comparison:
     See Groenendijk (1990), section 5.4, and Boxma and Weststrate (1989), remarks 5.6 and 5.7.
     """
     system = System.of(model)
-    require_only(system)
+    COMPARISON.check(system)
     if switchover is not None:
         positions = System.of(model.replace(routing=Cyclic(switchover=switchover))).positions
     elif len(system.positions.times) == 1:

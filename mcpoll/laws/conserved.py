@@ -11,10 +11,19 @@ from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
 from ..solution.insight import details_of
-from ..system import Feature, System
+from ..system import System
 from ..system.reduction import exhaustive_at, reduced, saturated_visits
 from .leftover import leftover
-from .scope import SERVER_FEATURES, conserves_work, require_cycling, require_lossless, require_only, server_features
+from .scope import (
+    CONSERVATION,
+    PSEUDOCONSERVATION,
+    SYMMETRIC_WAIT,
+    VISIT_BALANCE,
+    conserves_work,
+    require_cycling,
+    require_stationary,
+    server_features,
+)
 from .work_balance import balance
 
 
@@ -49,9 +58,7 @@ class ConservationLaw:
 def conservation(model: Model | System) -> ConservationLaw:
     """Kleinrock's law: without switch-over times, sum rho_i W_i does not depend on the order of service."""
     system = System.of(model)
-    require_only(system, Feature.POSITION_RULES, Feature.LOOKING)
-    if not conserves_work(system):
-        raise UnsupportedError("it needs switch-overs that take no time")
+    CONSERVATION.check(system)
     return pseudoconservation(system)
 
 
@@ -66,9 +73,9 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
     A saturated queue has the weight 0, and its visits count as switch-over time.
     """
     system = System.of(model)
-    require_lossless(
-        system, Feature.POSITION_RULES, *([Feature.SATURATED] if system.saturated.any() else SERVER_FEATURES)
-    )
+    if system.saturated.any() and (others := server_features(system)):
+        raise UnsupportedError(f"it does not take saturated queues together with {others[0].value}")
+    require_stationary(system, PSEUDOCONSERVATION)
     if solution is not None and solution.model != model and System.of(solution.model) is not system:
         raise ModelError("is the solution of another model", ("solution",))
     system = reduced(system)
@@ -98,7 +105,7 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
 def mean_visit_by_position(model: Model | System, solution: Solution | None = None) -> Floats:
     """The mean visit at each position of a polling table (Groenendijk 1990, equations 5.13 to 5.18)."""
     system = System.of(model)
-    require_cycling(system, Feature.SATURATED, Feature.POSITION_RULES)
+    require_cycling(system, VISIT_BALANCE)
     # A queue with one position gets its whole load there, whatever its discipline.
     plain = exhaustive_at(reduced(system), np.bincount(system.positions.queue) == 1)
     return balance(plain, leftover(plain, solution)).visits + saturated_visits(system)
@@ -107,7 +114,7 @@ def mean_visit_by_position(model: Model | System, solution: Solution | None = No
 def symmetric_wait(model: Model | System) -> float:
     """The exact mean wait in a system whose queues all look alike, for any number of them."""
     system = System.of(model)
-    require_only(system)
+    SYMMETRIC_WAIT.check(system)
     if not system.is_symmetric:
         raise UnsupportedError("it needs equal queues and a routing that treats them alike")
     law = pseudoconservation(system)

@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import UnsupportedError
 from ..model import Model
-from ..system import Feature, Rule, System
+from ..system import Rule, System
 from ..system.reduction import reduced, saturated_visits
-from .scope import require_cycling
+from .scope import MEAN_CYCLE, VISIT_BALANCE, require_cycling
 
 
 def mean_cycle(model: Model | System) -> Floats:
@@ -17,7 +17,7 @@ def mean_cycle(model: Model | System) -> Floats:
     the visits that go to queue i.
     """
     system = System.of(model)
-    require_cycling(system, Feature.SATURATED, Feature.POSITION_RULES, Feature.TIMED_TOKEN)
+    require_cycling(system, MEAN_CYCLE)
     return cycles_of_reduced(reduced(system))
 
 
@@ -52,7 +52,7 @@ def p_empty_at_poll(model: Model | System) -> Floats:
     and must have that discipline at all its positions.
     """
     system = System.of(model)
-    require_cycling(system, Feature.SATURATED, Feature.POSITION_RULES)
+    require_cycling(system, VISIT_BALANCE)
     rules: list[list[Rule]] = [[] for _ in system.queues]
     for queue, rule in system.served_rules:
         rules[queue].append(rule)

@@ -8,14 +8,14 @@ from ..errors import UnsupportedError
 from ..model import Model
 from ..solution import Solution
 from ..solution.insight import details_of
-from ..system import Feature, System
-from .scope import SERVER_FEATURES, require_lossless, require_only
+from ..system import System
+from .scope import FUHRMANN_COOPER, WORK_DECOMPOSITION, require_stationary
 
 
 def mg1_workload_lst(model: Model | System, s: ArrayLike) -> Numbers:
     """The transform of the work in the same system if its server never pauses, at ``s`` other than 0."""
     system = System.of(model)
-    require_lossless(system, Feature.POSITION_RULES, *SERVER_FEATURES)
+    require_stationary(system, WORK_DECOMPOSITION)
     points = np.asarray(s) + 0.0
     services = np.array([queue.service.lst(points) for queue in system.queues])
     brought = []  # for each stream, its rate and the transform of the work in one epoch
@@ -51,11 +51,11 @@ def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbe
     """
     system, points = System.of(solution.model), np.asarray(z) + 0.0
     index = solution.model.index(queue)
-    require_only(system, Feature.SATURATED, Feature.POSITION_RULES)
+    FUHRMANN_COOPER.check(system)
     if system.saturated[index]:
         raise UnsupportedError(f"it says nothing of {system.label(index)}, which is saturated")
     batches = system.own_pair_rates[index] > 0 or system.queues[index].batch.factorial_moment > 0
-    if system.slotted or batches or system.queues[index].capacity:
+    if batches or system.queues[index].capacity:
         raise UnsupportedError("it needs single Poisson arrivals and an infinite buffer")
     states, probs, _ = details_of(solution).joint("not_serving", index)
     service = system.queues[index].service.lst(system.arrival_rates[index] * (1 - points))

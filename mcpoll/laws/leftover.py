@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..engines.methods import Output
 from ..errors import UnsupportedError
 from ..solution import Solution
 from ..solution.counts import CountDistribution
-from ..solution.insight import details_of, sampling_error
+from ..solution.insight import details_of, method_of, sampling_error
 from ..system import Rule, System
 from .cycles import cycles_of_reduced
 
@@ -75,8 +76,11 @@ def leftover(system: System, solution: Solution | None) -> Leftover:
 
 
 def _lacks_pairs(solution: Solution | None, rule: Rule) -> bool:
-    """Only the chain gives the law of the number served; other methods measure what is left behind."""
-    return solution is not None and solution.method != "chain" and 2 < rule.limit < math.inf
+    """Return whether E[G (G - 1)] is needed and has no exact source. What is left behind is then measured."""
+    if solution is None or not 2 < rule.limit < math.inf:
+        return False
+    method = method_of(solution)
+    return not (method and method.is_exact and Output.TIMES in method.gives)
 
 
 def _served_pairs(solution: Solution, queue: int, limit: float, mean: float) -> tuple[float, float]:

@@ -7,17 +7,15 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import UnsupportedError
 from ..model import Model
-from ..system import Feature, System
+from ..system import System
 from .conserved import mean_visit_by_position
-from .scope import require_only
+from .scope import ROUTING
 from .work_balance import fundamental_matrix
-
-_SAME_ROUTING = Feature.SATURATED, Feature.POSITION_RULES, Feature.TIMED_TOKEN  # none of them changes the route
 
 
 def _steps_and_gaps(system: System) -> tuple[Ints, Ints]:
     """The steps from position i on to j, and from each position on to the next one of its queue."""
-    require_only(system, *_SAME_ROUTING)
+    ROUTING.check(system)
     positions = system.positions
     if not positions.is_periodic:
         raise UnsupportedError("it needs a cycle or a polling table")
@@ -72,7 +70,7 @@ class RoutingChain:
 def routing_chain(model: Model | System) -> RoutingChain:
     """The stationary law, the reversed chain and its entrance times. Periodic chains work too."""
     system = System.of(model)
-    require_only(system, *_SAME_ROUTING)
+    ROUTING.check(system)
     stationary = system.positions.stationary.copy()
     backwards = system.positions.matrix().T * stationary / stationary[:, None]
     fundamental = fundamental_matrix(backwards, stationary)

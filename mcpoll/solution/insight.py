@@ -5,12 +5,23 @@ import copy
 import numpy as np
 
 from ..arrays import Floats
+from ..engines.methods import METHODS, Method
 from ..engines.result import Details
 from .solution import CountLike, Solution
 
 
 def details_of(solution: Solution) -> Details:
     return solution._details
+
+
+def method_of(solution: Solution) -> Method | None:
+    """Return the method that found the solution, or None if a stored solution names one that is unknown here."""
+    return METHODS.get(solution._details.method)
+
+
+def is_simulated(solution: Solution) -> bool:
+    method = method_of(solution)
+    return method is not None and not method.is_exact
 
 
 def time_limit_of(solution: Solution) -> float:
@@ -28,7 +39,7 @@ def mean_and_error(distribution: CountLike) -> tuple[float, float]:
 
 def sampling_error(solution: Solution, above: str, below: str) -> Floats:
     """By queue, the absolute error of a ratio of two of the simulator's totals. It is 0 for any other method."""
-    if solution._details.method == "simulation":
+    if is_simulated(solution):
         from ..engines.simulation.details import SimulationDetails
         from ..engines.simulation.spreads import spread_of_ratio
 

@@ -3,4 +3,5 @@
 from .features import Feature
 from .positions import Positions
 from .rules import Rule
+from .scope import Scope
 from .system import System

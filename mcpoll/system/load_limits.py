@@ -36,7 +36,7 @@ def scale_bounds(system: System) -> Bounds:
 def _bounds(system: System) -> tuple[Floats | float, Floats | float]:
     """A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for."""
     unlimited = np.isinf(system.capacities)
-    if system.load and unlimited.all() and not system.features and all(r.is_branching for r in set(system.rules)):
+    if system.load and unlimited.all() and system.is_classical and all(r.is_branching for r in set(system.rules)):
         return 1 / system.load, 1 / system.load  # as below, in a tenth of the time
     queues, shares = range(len(system.queues)), system.positions.visit_share()
     fewest, most = np.array([services_per_visit(system, queue) for queue in queues], float).T

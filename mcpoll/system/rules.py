@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from ..model import disciplines as kinds
+from .features import Feature
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,29 @@ class Rule:
     def is_branching(self) -> bool:
         """Whether each customer found is dealt with independently of the others, so visits are unlimited."""
         return self == Rule(gate=self.gate, net=self.net)
+
+    @cached_property
+    def feature(self) -> Feature:
+        """The discipline that this rule is. All fields must fit, so a new rule cannot pass for an old one."""
+        forms: tuple[tuple[Feature, dict[str, Any]], ...] = (
+            (Feature.EXHAUSTIVE, {}),
+            (Feature.GATED, {"gate": 1}),
+            (Feature.ONE_LIMITED, {"limit": 1}),
+            (Feature.K_LIMITED, {"limit": self.limit}),
+            (Feature.GATED_LIMITED, {"gate": 1, "limit": self.limit}),
+            (Feature.SEMI_EXHAUSTIVE, {"gate": 1, "limit": 1, "net": True}),
+            (Feature.BINOMIAL_GATED, {"gate": self.gate}),
+            (Feature.BINOMIAL_EXHAUSTIVE, {"gate": self.gate, "net": True}),
+            (Feature.BERNOULLI, {"stay": self.stay}),
+            (Feature.THRESHOLD, {"watched": self.watched, "level": self.level}),
+            (Feature.TIMER, {"timer": self.timer}),
+            (Feature.FIXED_TIME, {"timer": self.timer, "lingers": True}),
+            (Feature.TIMED_TOKEN, {"timer": self.timer, "rotation": self.rotation, "carry": self.carry}),
+        )
+        for feature, fields in forms:
+            if self == Rule(**fields):
+                return feature
+        raise NotImplementedError(f"{self} has no feature; add its form to Rule.feature")
 
 
 def rule_of(discipline: kinds.AnyDiscipline) -> Rule:

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import UnsupportedError
 from ..model import Model, Wake
 from ..model.model import moves_of, require_model
 from ..model.queue import Release, stream_of
 from ..model.times import law_of
 from ..timelaws import GammaLaw, PhaseLaw, TimeLaw
 from .batches import Batch
-from .features import Feature
+from .features import CLASSICAL, Feature
 from .positions import Positions
 from .rules import Rule, beside_saturated, rule_of
 from .sources import Source, source_of
@@ -89,24 +88,37 @@ class System:
 
     @cached_property
     def features(self) -> list[Feature]:
-        present = {
-            Feature.SATURATED: self.saturated.any(),
+        """The features that this system has, in the order of `Feature`."""
+        positions, choice, sources = self.positions, self.positions.choice, self.sources.values()
+        is_periodic, take_time, saturated = positions.is_periodic, positions.take_time, int(self.saturated.sum())
+        present = {rule.feature: True for rule in set(self.position_rules)} | {
+            Feature.CYCLIC: is_periodic and len(positions) == len(self.queues),
+            Feature.TABLE: is_periodic and len(positions) > len(self.queues),
             Feature.POSITION_RULES: self.table_rules,
-            Feature.TIMED_TOKEN: any(rule.rotation for rule in self.position_rules),
-            Feature.LOOKING: self.positions.choice,
+            Feature.RANDOM_ROUTING: not (is_periodic or choice),
+            Feature.SKIP_EMPTY: choice and choice.rotate,
+            Feature.PRIORITY: choice and not (choice.rotate or choice.by_length),
+            Feature.LONGEST_QUEUE: choice and choice.by_length,
+            Feature.SWITCHOVERS: take_time,
+            Feature.POISSON_ARRIVALS: not self.slotted and len(sources) + saturated < len(self.queues),
+            Feature.BATCHES: not self.slotted and any(queue.batch.factorial_moment for queue in self.queues),
+            Feature.JOINT_ARRIVALS: self.joint_arrivals,
+            Feature.PHASED_ARRIVALS: any(source.rates for source in sources),
+            Feature.CLOCKED_ARRIVALS: not all(source.rates for source in sources),
+            Feature.SATURATED: saturated,
+            Feature.GENERAL_TIMES: True,
+            Feature.SLOTS: self.slotted,
+            Feature.BUFFERS: any(queue.capacity for queue in self.queues),
+            Feature.RESTING: self.rests and not choice and (take_time or self.lingers),  # where it could go round
             Feature.WAKE: self.wake_level > 1 or self.setup,
-            Feature.FIXED_TIME: self.lingers,
             Feature.RELEASE: any(queue.release for queue in self.queues),
-            Feature.PHASED_ARRIVALS: any(source.rates for source in self.sources.values()),
-            Feature.CLOCKED_ARRIVALS: not all(source.rates for source in self.sources.values()),
         }
-        return [feature for feature, is_there in present.items() if is_there]
+        return [feature for feature in Feature if present.get(feature)]
 
-    def require_only(self, subject: str, *taken: Feature, instead: str = "") -> None:
-        """Refuse, in the name of ``subject``, any other feature."""
-        for feature in self.features:
-            if feature not in taken:
-                raise UnsupportedError(f"{subject} does not take {feature.value}" + f"; {instead}" * bool(instead))
+    @property
+    def is_classical(self) -> bool:
+        """Whether it has only the features of the group `CLASSICAL`."""
+        return CLASSICAL.issuperset(self.features)
 
     def label(self, index: int) -> str:
         """How a message refers to a queue."""

@@ -93,7 +93,9 @@ def longest_overrun(time: TimeLaw, slotted: bool) -> float:
 def follows_watched_queue(system: System, queue: int) -> bool:
     """Whether the queue that a threshold watches has always just been emptied when the server sets out."""
     rule, positions = system.rules[queue], system.positions
-    if system.features or rule.watched is None or rule.level > _HIGHEST_LEVEL or system.rules[rule.watched] != Rule():
+    if not system.is_classical or rule.watched is None:
+        return False
+    if rule.level > _HIGHEST_LEVEL or system.rules[rule.watched] != Rule():
         return False
     return bool((positions.queue[positions.source[positions.queue[positions.target] == queue]] == rule.watched).all())
 

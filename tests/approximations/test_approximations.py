@@ -84,7 +84,7 @@ def test_groenendijk_obeys_the_law(model):
     "key", ["star", "markov-mixed", "binomial", "slotted-cyclic", "single-buffers", "stay-3", "correlated"]
 )
 def test_refusals(name, key):
-    with pytest.raises(mp.UnsupportedError, match=f"'{name}' needs"):
+    with pytest.raises(mp.UnsupportedError, match=f"'{name}' (needs|does not take)"):
         mp.approximate(reference.model(key), name)
 
 

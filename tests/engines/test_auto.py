@@ -162,7 +162,8 @@ def test_a_loose_tol_does_not_spoil_the_percentiles():
 
 def test_without_a_tol_it_settles_for_less_and_says_how_to_get_more(tmp_path, monkeypatch):
     monkeypatch.setattr("mcpoll.engines.auto.SETTLE_FOR", 0.02)
-    monkeypatch.setattr("mcpoll.engines.auto._GLANCE", (0.1, 0.1, 0.1))
+    monkeypatch.setattr("mcpoll.engines.auto._SHORTEST_TRIAL", 0.1)
+    monkeypatch.setattr("mcpoll.engines.auto._LONGEST_TRIAL", 0.1)
     model = everyday("access-32")[0]
     with pytest.warns(mp.AccuracyWarning, match="no tol was given.*give a tol"):
         solution = mp.solve(model)
@@ -187,7 +188,7 @@ def test_the_command_line_tells_a_tol_from_none(monkeypatch):
 
 def test_ctrl_c_on_the_command_line_prints_the_best_so_far(tmp_path, monkeypatch):
     (tmp_path / "model.json").write_text(json.dumps(everyday("line-6")[0].to_dict()))
-    monkeypatch.setattr("mcpoll.engines.auto.EXACT_METHODS", ["branching"])  # the others would try for long
+    monkeypatch.setattr("mcpoll.engines.choice.METHODS", {})  # the exact ones would try for long
     lines = []
 
     def report(line):

@@ -22,7 +22,7 @@ def mixed_table(seed, kinds):
         disciplines[place] = random_discipline(rng, [kind], 0, 2)
     switchover = 0 if seed % 3 == 0 else 1 if model.slotted else mp.Erlang(0.15, 2)
     model = model.replace(routing=mp.Table(order, switchover, disciplines))
-    assert System.of(model).features == [Feature.POSITION_RULES]
+    assert Feature.POSITION_RULES in System.of(model).features
     return model
 
 

@@ -62,15 +62,15 @@ def test_other_names_for_one_service(discipline):
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (build((0.3, 0.2), discipline=mp.Limited(k=2)), "1-limited"),
-        (build((0.3, 0.2), discipline=mp.SemiExhaustive()), "1-limited"),
+        (build((0.3, 0.2), discipline=mp.Limited(k=2)), "not take k-limited"),
+        (build((0.3, 0.2), discipline=mp.SemiExhaustive()), "not take semi-exhaustive"),
         (build((0.3, 0.2), switchovers=(0, 0)), "positive switch-over"),
         (build((1.0, 0.1), (0.1, 5.0)), "remark 6.2"),
         (build((0.799999, 0.799999)), "converge"),
     ],
 )
 def test_refusals(model, reason):
-    with pytest.raises(mp.UnsupportedError, match=f"it needs .*{reason}"):
+    with pytest.raises(mp.UnsupportedError, match=f"^it .*{reason}"):
         alternating(model)
 
 

@@ -7,6 +7,7 @@ import pytest
 import mcpoll as mp
 from mcpoll import laws
 from mcpoll.engines.chain.measuring.measure import Measures
+from mcpoll.laws.scope import server_features
 from mcpoll.system import System
 
 SERVICE = mp.Exponential(1)
@@ -40,7 +41,7 @@ def test_what_still_holds_is_applied_and_can_fail_and_the_rest_is_skipped_by_nam
     assert {row.law for row in report.rows} == {balance, "Little", "utilisation", "work decomposition"}
     assert all(row.tolerance < 1e-6 for row in report.rows)
     for law in ("symmetric wait", "mean cycle", "mean visit", "mean intervisit", "empty at poll", "Fuhrmann-Cooper"):
-        assert System.of(solution.model).features[0].value in report.skipped[law]
+        assert server_features(System.of(solution.model))[0].value in report.skipped[law]
     for figure, broken in (("mean_wait", {balance, "Little"}), ("throughput", {"utilisation", "Little"})):
         wrong = copy.copy(solution)
         setattr(wrong, figure, 1.001 * getattr(solution, figure))
@@ -62,7 +63,7 @@ def test_the_measured_term_of_an_n_policy_is_half_of_the_level_less_one():
 def test_no_formula_is_offered_for_a_server_that_pauses(name):
     with pytest.raises(mp.UnsupportedError):
         laws.conservation(MODELS[name])
-    with pytest.raises(mp.UnsupportedError, match=System.of(MODELS[name]).features[0].value):
+    with pytest.raises(mp.UnsupportedError, match=server_features(System.of(MODELS[name]))[0].value):
         laws.pseudoconservation(MODELS[name])
 
 

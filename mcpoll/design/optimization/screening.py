@@ -12,15 +12,21 @@ from typing import Any
 import numpy as np
 
 from ...deadline import OutOfTime
+from ...engines.advice import solve_instead
 from ...engines.budget import Budget
+from ...engines.choice import Chooser
+from ...engines.methods import METHODS, SIMULATION
 from ...errors import ModelError, UnsettledError, UnstableError, UnsupportedError
 from ...model import Model
 from ...solution import Solution
 from ...solving import Request
-from ...system import System
+from ...system import Scope, System
+from ...system.features import CLOCKED, MARKOVIAN
 from ...system.load_limits import scale_bounds
 from .goal import Goal, Rank, Score, Tier, is_below
 from .knobs import Point, Space
+
+OPTIMIZE = Scope("optimize", MARKOVIAN | CLOCKED, solve_instead)
 
 TOLS = (1e-2, 1e-4, 1e-6)  # by level: to drop a candidate, to choose one, and to prove the choice
 CUSTOMERS = tuple(10**5 * 4**level for level in range(6))  # by level: each halves the error
@@ -29,11 +35,11 @@ _SLOWEST = 1 / 40, 0.5  # one exact solve gets this share of the time, and at le
 _ROUGH_SECONDS = 1.0  # at the first level; what takes longer is nearly unstable, and so no contender
 _USABLE = 1e-3  # an exact method that gets no further in that time is no better than simulation
 _MOST_PENDING = 32  # jobs with an executor; on a cluster, each takes time to send and to cancel
-_INSTANT = ("closed_form", "branching")
 
 
 def screened(model: Model, goal: Goal | None, simulate: bool, level: int, seconds: float, seed: int) -> Any:
     """A `Score`, or why there is none. Without a ``goal`` the solution, for an objective that cannot be sent."""
+    OPTIMIZE.check(System.of(model))
     bounds = scale_bounds(System.of(model))
     try:
         if bounds.fatal.min() <= 1:
@@ -51,9 +57,10 @@ def screened(model: Model, goal: Goal | None, simulate: bool, level: int, second
 def _solved(model: Model, simulate: bool, level: int, seconds: float, seed: int) -> Solution:
     if not simulate:
         return Request("auto", TOLS[level], seconds, None).solve(model, seed=seed)
-    with suppress(UnsupportedError):
-        return Request("branching", TOLS[-1], seconds, None).solve(model)
-    return Request("simulation", math.inf, seconds, None).solve(model, customers=CUSTOMERS[level], seed=seed)
+    for method in Chooser(System.of(model)).direct():
+        with suppress(UnsupportedError):
+            return Request(method.name, TOLS[-1], seconds, None).solve(model)
+    return Request(SIMULATION.name, math.inf, seconds, None).solve(model, customers=CUSTOMERS[level], seed=seed)
 
 
 def _scored(goal: Goal, solution: Solution) -> Score:
@@ -85,9 +92,9 @@ class Screen:
         for point in probes:
             self.score([point], 1)
             score = self[point]
-            if score.method in ("", *_INSTANT):
+            if not score.method or METHODS[score.method].is_direct:
                 continue
-            if score.method != "simulation" and score.accuracy <= _USABLE:
+            if METHODS[score.method].is_exact and score.accuracy <= _USABLE:
                 return
             if (failures := failures + 1) == 2:
                 break

@@ -10,9 +10,11 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...model import Exhaustive, Gated, Model
 from ...model.model import moves_of
-from ...system import System
+from ...system import Feature, System
+from ...system.features import BASIC, STATIC_ROUTINGS
 from .spacing import annealed
 
+_BOUNDED = BASIC | STATIC_ROUTINGS | {Feature.EXHAUSTIVE, Feature.GATED, Feature.SWITCHOVERS}
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -26,8 +28,8 @@ def visit_frequencies(model: Model, weights: Floats) -> Floats:
 def lower_bound(model: Model, weights: Floats) -> float | None:
     """On ``weights @ mean_wait`` under any table or routing probabilities; None where the derivation fails."""
     system = System.of(model)
-    simple = all(isinstance(q.discipline, Exhaustive | Gated) and not (q.batch or q.capacity) for q in model.queues)
-    special = system.features or system.rests or model.slotted or model.joint_arrivals
+    simple = all(isinstance(q.discipline, Exhaustive | Gated) and not q.batch for q in model.queues)
+    special = system.rests or not _BOUNDED.issuperset(system.features)
     if not simple or special or getattr(model.routing, "disciplines", None) or model.load >= 1:
         return None
     alone = system.arrival_rates * system.service_moments(2) / (2 * (1 - system.loads))

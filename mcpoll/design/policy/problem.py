@@ -9,16 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...engines.advice import solve_instead
 from ...errors import UnstableError, UnsupportedError
 from ...model import Cyclic, Model, Random, Table
 from ...model.model import require_model
-from ...system import System
-from ...system.features import Feature
+from ...system import Feature, Scope, System
+from ...system.features import BASIC, CLASSICAL_RULES, DYNAMIC_ROUTINGS
 from ...system.traffic import Traffic
 from ...timelaws import TimeLaw
 from ..by_queue import weights_of
 
-_OF_DISCIPLINES = Feature.TIMED_TOKEN, Feature.FIXED_TIME, Feature.POSITION_RULES
+# A policy replaces the disciplines and the routing. With finite buffers it could shorten waits by losing customers.
+OPTIMAL_POLICY = Scope(
+    "optimal_policy",
+    BASIC
+    | CLASSICAL_RULES
+    | DYNAMIC_ROUTINGS
+    | {Feature.TIMED_TOKEN, Feature.FIXED_TIME, Feature.CYCLIC, Feature.RANDOM_ROUTING}
+    | {Feature.SWITCHOVERS, Feature.RESTING, Feature.BATCHES, Feature.JOINT_ARRIVALS},
+    solve_instead,
+)
 
 
 class Step(NamedTuple):
@@ -110,20 +120,14 @@ class Problem:
 
 
 def _require_scope(model: Model, system: System) -> None:
-    system.require_only("optimal_policy", Feature.LOOKING, *_OF_DISCIPLINES, instead="compare given rules with solve")
-    refused = {
-        "a polling table; give a cyclic routing, or one with a time for each pair": isinstance(model.routing, Table),
-        "slotted time": system.slotted,
-        "finite buffers, since a policy could shorten the waits by losing customers": any(
-            queue.capacity for queue in system.queues
-        ),
-        "a model without arrivals": not system.load,
-    }
+    if isinstance(model.routing, Table):
+        instead = "give a cyclic routing, or one with a time for each pair"
+        raise UnsupportedError(f"optimal_policy does not take a polling table; {instead}")
+    OPTIMAL_POLICY.check(system)
     if not 2 <= len(system.queues) <= 3:
         raise UnsupportedError(f"optimal_policy takes two or three queues, got {len(system.queues)}")
-    for what, is_there in refused.items():
-        if is_there:
-            raise UnsupportedError(f"optimal_policy does not take {what}")
+    if not system.load:
+        raise UnsupportedError("optimal_policy does not take a model without arrivals")
     if system.load >= 1:
         raise UnstableError(f"the load is {system.load:.6g}, and no policy is stable unless it is below 1")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import UnsupportedError
-from ...system import Feature, System
+from ...system import System
 from ...system.traffic import ghost_rate, require_one_way_to_rest, require_resolvable
 
 
@@ -28,14 +28,7 @@ class Population:
 
     @classmethod
     def of(cls, system: System) -> Population:
-        system.require_only("method 'branching'", Feature.POSITION_RULES)
         rules, rates = system.position_rules, system.arrival_rates
-        if not all(rule.is_branching for rule in rules):
-            raise UnsupportedError("method 'branching' needs exhaustive, gated or binomial queues")
-        if np.isfinite(system.capacities).any():
-            raise UnsupportedError("method 'branching' needs infinite buffers")
-        if system.rests and system.positions.mean_switchover > 0:
-            raise UnsupportedError("method 'branching' needs idle='cycle' if switching takes time")
         if any(
             system.queues[queue].batch.factorial_moment and not system.slotted for queue in np.flatnonzero(rates == 0)
         ):

@@ -19,7 +19,6 @@ _FLOPS = 2e10  # a rough speed of dense products, used to compare methods
 
 def level_queue(system: System, budget: Budget) -> int:
     """The longest queue whose length matters only by being 0 or not."""
-    system.require_only("method 'matrix_analytic'")
     rates = system.arrival_rates
     if len(rates) > 3:
         raise UnsupportedError("method 'matrix_analytic' takes at most three queues")

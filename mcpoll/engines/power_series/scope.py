@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import UnsupportedError
 from ...solvers.acceleration import FEWEST_TERMS
-from ...system import Feature, Rule, System
+from ...system import System
 from ...system.traffic import require_one_way_to_rest
 from ..budget import Budget, quick_seconds
 from .plan import Plan
@@ -21,17 +21,6 @@ def planned(system: System, budget: Budget) -> Plan:
     def refuse(what: str) -> UnsupportedError:
         return UnsupportedError(f"method 'power_series' needs {what}")
 
-    system.require_only("method 'power_series'", Feature.POSITION_RULES)
-    if not all(
-        rule in (Rule(rule.limit), Rule(rule.limit, gate=1), Rule(stay=rule.stay)) for rule in system.position_rules
-    ):
-        raise refuse("exhaustive, gated, limited, gated-limited or Bernoulli queues")
-    if (
-        system.slotted
-        or system.joint_arrivals
-        or any(queue.batch.factorial_moment or queue.capacity for queue in system.queues)
-    ):
-        raise refuse("single Poisson arrivals and infinite buffers")
     if system.load == 0:
         raise refuse("arrivals")
     if len(system.positions) > _MOST_POSITIONS:

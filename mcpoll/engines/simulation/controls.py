@@ -14,12 +14,13 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...system import Feature, System
+from ...system.features import CLASSICAL
 from .loop.state import Slices
 
 _MOST_POSITIONS = 512  # the tally grows with their square
 _MOST_IN_FULL = 640  # controls in one regression: all there are for a cycle of 20
 _SHARED = -1
-_FEATURES = {Feature.SATURATED, Feature.POSITION_RULES, Feature.TIMED_TOKEN}
+_FEATURES = CLASSICAL | {Feature.SATURATED, Feature.POSITION_RULES, Feature.TIMED_TOKEN}
 
 
 def has_controls(system: System) -> bool:

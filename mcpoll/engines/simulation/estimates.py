@@ -195,7 +195,7 @@ def _plain(system: System, totals: Totals) -> tuple[Floats, Floats]:
     At a saturated queue the ratio is its throughput.
     """
     lines, simple = totals.lines, [(q.rule.gate or 1) == 1 and not q.batch.factorial_moment for q in system.queues]
-    rare = (system.arrival_rates == 0) & simple & (not (system.rests or system.features))
+    rare = (system.arrival_rates == 0) & simple & (system.is_classical and not system.rests)
     residual = (lines["squares"] - system.slotted * lines["cycles"]) / 2
     sums = np.select([rare, system.saturated], [residual, lines["served"]], lines["waited"])
     return sums, np.where(rare | system.saturated, lines["cycles"], lines["served"])

@@ -10,6 +10,7 @@ from ...ergodicity import require_stable
 from ...errors import UnsupportedError
 from ...system import Rule, System
 from ...timelaws import TimeLaw
+from ..scope import TWO_QUEUES
 
 ROUNDING = 1e-14  # relative, of one formula: some tens of units in the last place
 LARGEST_ERROR = 1e-6  # a solution that cannot reach this is refused
@@ -63,18 +64,15 @@ def as_pair(
     The server alternates, arrivals are single and Poisson, and buffers are infinite. With ``switching``
     the server keeps moving and that takes time; without, it takes none. None takes any server.
     """
-    system.require_only("it", instead="solve takes any model")
+    TWO_QUEUES.check(system)
     positions = system.positions
-    if len(system.queues) != 2 or len(positions) != 2 or not positions.is_periodic:
+    if len(system.queues) != 2:
         raise UnsupportedError("it needs two queues that are visited in turn")
     orders = [(i, j) for i, j in ((0, 1), (1, 0)) if fits(system.rules[i], system.rules[j])]
     if not orders:
         raise UnsupportedError(f"it needs {disciplines}")
-    batches = any(queue.batch.factorial_moment > 0 for queue in system.queues)
-    if system.slotted or system.joint_arrivals or batches or not (system.arrival_rates > 0).all():
-        raise UnsupportedError("it needs single Poisson arrivals at both queues, in continuous time")
-    if any(queue.capacity for queue in system.queues):
-        raise UnsupportedError("it needs infinite buffers")
+    if not (system.arrival_rates > 0).all():
+        raise UnsupportedError("it needs arrivals at both queues")
     if switching is not None and switching != (positions.mean_switchover > 0):
         raise UnsupportedError("it needs " + ("a positive switch-over time" if switching else "zero switch-over times"))
     if switching and system.rests:

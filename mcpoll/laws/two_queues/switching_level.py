@@ -55,7 +55,7 @@ def threshold(model: Model | System) -> ThresholdSolution:
             crowding = (1 - np.abs(zeros).max()) ** -2  # zeros near the circle magnify rounding
             rounding += ROUNDING * (crowding + (pair.rates[1] * waits[1]) ** -2)
             if not rounding < LARGEST_ERROR / 2:
-                raise UnsupportedError("it would lose too many digits at this load and level; solve takes any model")
+                raise UnsupportedError("it would lose too many digits at this load and level; use solve")
         enough = max(LARGEST_ERROR / 100, rounding if pair.switching else 0)
         if coarse is not None and (change := np.abs(waits / coarse - 1).max()) < enough:
             return ThresholdSolution(pair.in_model_order(waits), float(change + rounding), constants, zeros)

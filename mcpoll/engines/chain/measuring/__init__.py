@@ -1,5 +1,5 @@
 """Reading time averages, counts of epochs and the chain itself off a stationary vector."""
 
-from .doubts import missed_bursts, phase_error, unseen_tails
+from .error_estimates import missed_bursts, phase_error, truncation_error, unseen_tails
 from .export import Chain
 from .measure import Measures, at_epochs, entering

@@ -12,7 +12,6 @@ from ....arrays import Floats, Numbers
 from ....statespace.kernels import weighted_sum
 from ..building import Key, Network, Node, Passage, Rest, Step, pass_through, transition
 from ..building.durations import advance_and_dwell
-from . import doubts
 
 _LONG_AXIS = 12  # only a queue this long may need the coarse grid, which reads its own departures
 
@@ -138,10 +137,6 @@ class Measures:
     def mean_wait(self) -> Floats:
         """By Little's law, on the customers that the truncated chain serves."""
         return self.mean_waiting * self.duration / np.maximum(self.served, 1e-300)
-
-    @cached_property
-    def truncation_error(self) -> Floats:
-        return doubts.truncation_error(self)
 
 
 def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], bool]) -> dict[Key, Floats]:

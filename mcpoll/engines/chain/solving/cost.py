@@ -7,14 +7,12 @@ import numpy as np
 from ....errors import UnsupportedError
 from ....statespace.simplex import Simplex
 from ....system import System
-from ....system.features import Feature
 from ....system.traffic import Traffic, require_resolvable
 from ...budget import Budget
 from ...forecast import rough_lengths, rough_reaches
 from ..building import is_too_long, require_exact_timers
 from .footprint import bytes_needed
 
-_NOT_TAKEN = {Feature.TIMED_TOKEN, Feature.CLOCKED_ARRIVALS, Feature.RELEASE}
 _MOST_QUEUES = 200  # each is an axis of the lattice; beyond this even planning is not worth its time
 _SECONDS_PER_STATE_AND_VISIT = 1.5e-6  # a rough figure for a whole solve, used to compare methods
 # By the number of open axes. The forecast reaches fall short, which multiplies up; more axes fit only in light
@@ -23,7 +21,6 @@ _SHORTFALL = {4: 2.2, 5: 4.8}
 
 
 def require_supported(system: System) -> None:
-    system.require_only("method 'chain'", *set(Feature) - _NOT_TAKEN)
     if len(system.queues) > _MOST_QUEUES:
         raise UnsupportedError(f"method 'chain' takes at most {_MOST_QUEUES} queues")
     require_exact_timers(system)

@@ -17,7 +17,7 @@ from ....system import System
 from ....system.traffic import Traffic
 from ...budget import OUTRUN, Budget
 from ..building import Axis, Network, Space
-from ..measuring import Measures, missed_bursts, phase_error, unseen_tails
+from ..measuring import Measures, missed_bursts, phase_error, truncation_error, unseen_tails
 from .cost import require_supported
 from .footprint import bytes_needed
 from .stationary import LARGE, Stationary, importance, iterates
@@ -207,13 +207,14 @@ def wanted_shape(shape: Simplex, measures: Measures, error: float, tol: float) -
 
 def cut_error(measures: Measures, before: Measures | None, noise: float) -> Floats:
     """The truncation's error. It is raised if the change from ``before``, beyond ``noise``, shows it too low there."""
-    factor = 1.0
+    factor, estimate = 1.0, truncation_error(measures)
     if before is not None:
+        earlier = truncation_error(before)
         change = np.abs(before.mean_wait - measures.mean_wait) / np.maximum(measures.mean_wait, 1e-300) - noise
         # Under a power tail the estimate falls slowly, and the change is only the part of the error that went.
-        gone = np.maximum(before.truncation_error - measures.truncation_error, 0.01 * before.truncation_error)
+        gone = np.maximum(earlier - estimate, 0.01 * earlier)
         factor = max(factor, float((change / np.maximum(gone, 1e-300)).max()))
-    return _SAFETY * np.maximum(factor * measures.truncation_error, unseen_tails(measures) + missed_bursts(measures))
+    return _SAFETY * np.maximum(factor * estimate, unseen_tails(measures) + missed_bursts(measures))
 
 
 def _assessed(stationary: Stationary, previous: Attempt | None, sweep_seconds: float) -> Attempt:

@@ -11,7 +11,7 @@ from ....solvers.krylov import fixed_point
 from ....statespace.kernels import raise_to, weighted_sum
 from ....statespace.simplex import Simplex
 from ..building import PHASE, Network, Step, transition
-from ..measuring import Measures
+from ..measuring import Measures, truncation_error
 from .coarse import CoarseLevel, coarse_level
 
 RESTART = 30  # Krylov vectors kept; they are most of the solver's memory
@@ -49,7 +49,7 @@ class Survey:
         self.vector, self.bands, self.measures, self.coarse = vector, bands, measures, coarse
         self.image = self.measures.image
         # There is no use in solving a truncation much better than it stands for the model.
-        self.tolerance = max(0.4 * tol, 0.03 * min(self.measures.truncation_error.max(), 0.3))
+        self.tolerance = max(0.4 * tol, 0.03 * min(truncation_error(measures).max(), 0.3))
         self._mass = np.bincount(network.base_rows, vector, len(network.base)).astype(float)
         self._importance = importance(self.measures, self._mass)
         self._lump_masses = coarse.sums(vector) if coarse else np.zeros(0)

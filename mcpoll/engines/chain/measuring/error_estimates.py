@@ -1,8 +1,4 @@
-"""What the measures of a truncated chain say of their own relative error in each mean wait."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""Estimates of the relative error in each mean wait, from the measures of a truncated chain."""
 
 import numpy as np
 
@@ -10,16 +6,14 @@ from ....arrays import Floats
 from ....system.load_limits import scale_bounds
 from ....timelaws import QuantileLaw
 from ..building import Step
-
-if TYPE_CHECKING:
-    from .measure import Measures
+from .measure import Measures
 
 _LEAST_SLACK = 0.05  # of the server's time, for draining a burst; finite buffers may offer it more than it has
 _BURST_SAFETY = 10  # the bound has about a third of a burst's work, and none of its draining
 
 
 def truncation_error(measures: Measures) -> Floats:
-    """From the discarded arrivals, and from the rests that the truncation ended early.
+    """Estimate the error from the discarded arrivals, and from the rests that the truncation ended early.
 
     A discarded customer would have delayed the return from the boundary by about one sojourn
     time. For that long each queue would have held what it held there.
@@ -41,8 +35,9 @@ def truncation_error(measures: Measures) -> Floats:
 
 
 def _cut_bursts(measures: Measures, lost: Floats) -> float:
-    """``lost`` is the rate of discards by queue and phase. A phase that overloads the server loses a steady share.
+    """Estimate the error from a phase that overloads the server, and so loses a steady share of its arrivals.
 
+    ``lost`` is the rate of discards by queue and phase.
     Those customers would have stayed until the burst had ended and drained, however rare it is.
     """
     system, base = measures.network.system, measures.network.base
@@ -56,8 +51,9 @@ def _cut_bursts(measures: Measures, lost: Floats) -> float:
 
 
 def missed_bursts(measures: Measures) -> float:
-    """From a bound on the work in each phase: what came in the last while, less that while (Loynes' argument).
+    """Estimate the error from the work by which a phase falls short of a lower bound.
 
+    The bound is the work that came in a recent span of time, less that span (Loynes' argument).
     A burst can be so rare that the solver stops before the queue has built up in it.
     """
     system, base = measures.network.system, measures.network.base
@@ -76,7 +72,7 @@ def missed_bursts(measures: Measures) -> float:
 
 
 def phase_error(measures: Measures) -> Floats:
-    """From the time in each phase, beside its known share.
+    """Estimate the error from how far the time in each phase is from its known share.
 
     Rounding and cut series shift those shares most where a source switches slowly.
     """
@@ -90,7 +86,7 @@ def phase_error(measures: Measures) -> Floats:
 
 
 def unseen_tails(measures: Measures) -> float:
-    """The share of the squared times that passes after the queues have filled the truncation.
+    """Return the share of the squared times that passes after the queues have filled the truncation.
 
     Waits grow with those squares, and under a power tail the discarded arrivals tell too little of them.
     """
