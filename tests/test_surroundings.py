@@ -7,7 +7,6 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from functools import partial
 from types import ModuleType, SimpleNamespace
 
@@ -195,9 +194,11 @@ def test_control_groups_limit_the_cores(groups, files, mounts, cores, tmp_path, 
 @pytest.mark.parametrize(("platform", "started"), [("win32", 61), ("linux", 100)])
 def test_windows_gets_no_more_workers_than_it_takes(platform, started, monkeypatch):
     monkeypatch.setattr(executors, "sys", SimpleNamespace(platform=platform))
-    monkeypatch.setattr(executors, "ProcessPoolExecutor", lambda workers, *rest: nullcontext(workers))
-    with executors.executor_for(100, None) as workers:
-        assert workers == started
+    monkeypatch.setattr(
+        executors, "ProcessPoolExecutor", lambda workers, *rest: SimpleNamespace(workers=workers, shutdown=lambda: None)
+    )
+    with executors.executor_for(100, None) as pool:
+        assert pool.workers == started
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")

@@ -50,13 +50,18 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     else:
         workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         others = set(multiprocessing.active_children())
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
-            try:
-                yield pool
-            except BaseException:  # do not wait for the solves under way
-                for process in set(multiprocessing.active_children()) - others:
-                    process.terminate()
-                raise
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+        try:
+            yield pool
+        except BaseException:  # do not wait for the solves under way
+            pool.shutdown(wait=False, cancel_futures=True)  # or the pool, once broken, trips over cancelled jobs
+            own = set(multiprocessing.active_children()) - others
+            for process in own:
+                process.terminate()
+            for process in own:
+                process.join()
+            raise
+        pool.shutdown()
 
 
 def _start_worker() -> None:
