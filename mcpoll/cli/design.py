@@ -10,14 +10,15 @@ import typer
 from .. import design
 from ..errors import ModelError
 from ..model import Model, load
+from ..model.paths import PATH_EXAMPLE, SHORT_NAMES
 from ..model.saving import save
-from ..model.spec import show
 from ..solving import DEFAULT_SECONDS
 from ..studies.executors import executor_for
+from .by_queue import numbers_by_queue
 from .options import FELL_SHORT, AsJson, ModelFile, Scheduler, Workers, judged, show_result
 from .outputs import require_safe
 
-_VARY = "One of k, stay, serve, level, limit, length, order, table, probs. May be repeated."
+_VARY = f"A path such as {PATH_EXAMPLE}, or one of {', '.join(SHORT_NAMES)}, order, table, probs. May be repeated."
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,13 @@ def optimize(
         list[str] | None, typer.Option("--queue", "-q", help="Vary the discipline only here. May be repeated.")
     ] = None,
     weights: Annotated[
-        str | None, typer.Option(help="One for each queue, such as 3,1. Default: the shares of the arrivals.")
+        list[str] | None,
+        typer.Option(help="3,1 or QUEUE=WEIGHT, which may be repeated. Default: the shares of the arrivals."),
     ] = None,
     objective: Annotated[str, typer.Option(help="sum, or max for the fair design.")] = "sum",
     max_wait: Annotated[
-        list[str] | None, typer.Option(help="QUEUE=TIME: a limit on that mean wait. May be repeated.")
+        list[str] | None,
+        typer.Option(help="A limit on mean waits: TIME for all, or QUEUE=TIME, which may be repeated."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the search, and of any simulation.")] = 0,
     workers: Workers = None,
@@ -72,9 +75,9 @@ def optimize(
 ) -> None:
     """Find the best limits, probabilities, order or table, and print the waits before and after."""
     model = options.load(file)
-    names = [name.strip() for entry in vary for name in entry.split(",")]
-    factors = None if weights is None else [_number(part, "--weights") for part in weights.split(",")]
-    arguments = model, names, factors, objective, _by_queue(max_wait, "--max-wait") if max_wait else None, queue
+    names = [name for entry in vary for name in _split_at_commas(entry)]
+    factors = numbers_by_queue(weights, "--weights", "WEIGHT", takes_list=True)
+    arguments = model, names, factors, objective, numbers_by_queue(max_wait, "--max-wait", "TIME"), queue
     with judged(), executor_for(workers, scheduler) as executor:
         found = design.optimize(*arguments, options.time_limit, seed, executor, sys.stderr.isatty())
         options.deliver(found)
@@ -97,23 +100,17 @@ def max_load(
 ) -> None:
     """Find the largest factor on all arrival rates that keeps the waits within a limit."""
     model = options.load(file)
-    limits = _number(wait[0], "--wait") if len(wait) == 1 and "=" not in wait[0] else _by_queue(wait, "--wait")
+    limits = numbers_by_queue(wait, "--wait", "TIME")
     with judged():
         options.deliver(design.max_load(model, limits, percentile, tol, options.time_limit, sys.stderr.isatty()))
 
 
-def _by_queue(entries: list[str], option: str) -> dict[int | str, float]:
-    times: dict[int | str, float] = {}
-    for entry in entries:
-        queue, _, time = entry.rpartition("=")
-        if not queue or queue in times:
-            raise ModelError(f"must be QUEUE=TIME, once for a queue, got {show(entry)}", (option,))
-        times[queue] = _number(time, option)
-    return times
-
-
-def _number(text: str, option: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise ModelError(f"must be a number with a decimal point, got {show(text)}", (option,)) from None
+def _split_at_commas(text: str) -> list[str]:
+    """Split a list of parameters. A comma within brackets is part of a queue's name."""
+    names: list[str] = []
+    for piece in text.split(","):
+        if names and names[-1].count("[") > names[-1].count("]"):
+            names[-1] += "," + piece
+        else:
+            names.append(piece)
+    return [name.strip() for name in names]

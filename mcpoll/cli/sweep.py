@@ -11,13 +11,17 @@ import typer
 from .. import studies
 from ..errors import ModelError
 from ..model import load
+from ..model.paths import PATH_EXAMPLE, is_path
 from ..model.spec import show
 from ..studies.collection import Entry, Models
 from ..studies.executors import executor_for
 from ..studies.grids import MOST_POINTS, PARAMETERS
 from .options import FELL_SHORT, Solving, Study, drawing, judged
 
-_VARY = f"NAME=1,2,5 or NAME=FROM:TO:STEP, for one of {', '.join(PARAMETERS)}. May be repeated."
+_VARY = (
+    f"NAME=1,2,5 or NAME=FROM:TO:STEP. NAME is a path such as {PATH_EXAMPLE}, or one of {', '.join(PARAMETERS)}. "
+    "May be repeated."
+)
 
 
 def sweep(
@@ -35,7 +39,7 @@ def sweep(
     entries = []
     for file in files:
         prefix = str(file) if len(files) > 1 or not axes else ""
-        for entry in studies.grid(load(file), queue, **axes).entries:
+        for entry in studies.grid(load(file), queue, axes).entries:
             entries.append(Entry(entry.model, ": ".join(filter(None, [prefix, entry.name])), entry.parameters))
     study.require_safe_outputs()
     with judged(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
@@ -47,9 +51,9 @@ def sweep(
 
 
 def _axis(text: str) -> tuple[str, list[float]]:
-    name, _, values = (part.strip() for part in text.partition("="))
+    name, _, values = (part.strip() for part in text.rpartition("="))
     try:
-        if name in ("model", "queue"):
+        if not name:
             raise ValueError
         if ":" not in values:
             numbers = [float(value) for value in values.split(",")]
@@ -62,4 +66,4 @@ def _axis(text: str) -> tuple[str, list[float]]:
             numbers = [float(f"{value:.12g}") for value in first + step * np.arange(count)]
     except (ValueError, ArithmeticError):
         raise ModelError(f"must look like load=0.2:0.8:0.1 or k=1,2,4, got {show(text)}", ("--vary",)) from None
-    return name.lower(), [int(value) if value.is_integer() else value for value in numbers]
+    return name if is_path(name) else name.lower(), [int(value) if value.is_integer() else value for value in numbers]

@@ -1,17 +1,15 @@
 """The parameters that `gradient` differentiates by: how each moves a model, and how far it can."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ..errors import UnsupportedError
+from ..errors import Place, UnsupportedError
 from ..model import Discrete, Model
-from ..model.arrivals import scaled_count
-from ..model.disciplines import AnyDiscipline
-from ..model.processes import sped_up
-from ..model.queue import Queue, stream_of
-from ..model.times import stretched
+from ..model.paths import disciplines_with
+from ..model.places import value_at, with_values
 from ..system import System
 
 NAMES = ("rate", "service", "stay", "serve")
@@ -56,64 +54,44 @@ def parameters(model: Model, wrt: str) -> list[Parameter]:
         return [_rate(model, index) for index, queue in enumerate(model.queues) if not queue.saturated]
     if wrt == "service":
         return [_service(model, index) for index in range(len(model.queues))]
-    return [
-        Parameter(index, value, value if wrt == "serve" else 1, partial(_with_probability, model, index, kind, wrt), 1)
-        for index, kind in dict.fromkeys(_disciplines(model))
-        if (value := getattr(kind, wrt, None)) is not None
-    ]
+    alike = defaultdict(list)
+    for found in disciplines_with(model, wrt):
+        alike[found.queue, found.discipline].append((*found.place, wrt))
+    return [_probability(model, queue, places) for (queue, _), places in alike.items()]
 
 
 def off_the_edges(model: Model, wrt: str) -> Model:
     """A probability of 0 or 1 makes a simpler discipline, whose method and states would not do beside it."""
-    for index, kind in dict.fromkeys(_disciplines(model)):
-        value = getattr(kind, wrt, None)
-        if value in (0, 1):
-            model = _with_probability(model, index, kind, wrt, abs(value - _INSIDE))
-    return model
+    values = {(*found.place, wrt): getattr(found.discipline, wrt) for found in disciplines_with(model, wrt)}
+    return with_values(model, {place: abs(value - _INSIDE) for place, value in values.items() if value in (0, 1)})
 
 
-def _disciplines(model: Model) -> list[tuple[int, AnyDiscipline]]:
-    """Those in force, each with its queue."""
-    if by_position := getattr(model.routing, "disciplines", None):
-        return list(zip(System.of(model).positions.queue.tolist(), by_position, strict=True))
-    return [(index, queue.discipline) for index, queue in enumerate(model.queues)]
+def _with_value(model: Model, places: list[Place], value: float) -> Model:
+    return with_values(model, dict.fromkeys(places, value))
 
 
-def _with_queue(model: Model, index: int, queue: Queue) -> Model:
-    return model.replace(queues=[*model.queues[:index], queue, *model.queues[index + 1 :]])
+def _probability(model: Model, queue: int, places: list[Place]) -> Parameter:
+    value = value_at(model, places[0])
+    return Parameter(queue, value, value if places[0][-1] == "serve" else 1, partial(_with_value, model, places), 1)
 
 
-def _with_probability(model: Model, index: int, kind: AnyDiscipline, name: str, value: float) -> Model:
-    changed = kind.replace(**{name: value})
-    if getattr(model.routing, "disciplines", None):
-        disciplines = [changed if entry == (index, kind) else entry[1] for entry in _disciplines(model)]
-        return model.replace(routing=model.routing.replace(disciplines=disciplines))
-    return _with_queue(model, index, model.queues[index].replace(discipline=changed))
+def _rate_place(model: Model, index: int) -> Place:
+    queue = model.queues[index]
+    keys = ("per_slot", "mean") if queue.per_slot else ("arrivals", "rate") if queue.arrivals else ("rate",)
+    return "queues", index, *keys
 
 
 def _rate(model: Model, index: int) -> Parameter:
     queue, system, most = model.queues[index], System.of(model), math.inf
-    value, batch = stream_of(queue)
-    count, work = queue.per_slot, queue.service.mean * (batch.mean or 1)
-    if count is not None:
-        value, work = count.mean, queue.service.mean
+    value, count = value_at(model, place := _rate_place(model, index)), queue.per_slot
+    work = queue.service.mean * ((queue.batch and queue.batch.mean) or 1)
     if value == 0 and (queue.arrivals is not None or isinstance(count, Discrete)):
         raise UnsupportedError(f"{system.label(index)} has no rate to vary: its arrivals never come")
     if isinstance(count, Discrete):
         most = value / sum(prob for size, prob in zip(count.values, count.probs, strict=True) if size)
-
-    def at(rate: float) -> Model:
-        if queue.arrivals is not None:
-            changed = queue.replace(arrivals=sped_up(queue.arrivals, rate / value))
-        elif isinstance(count, Discrete):
-            changed = queue.replace(per_slot=scaled_count(count, rate / value))
-        else:
-            changed = queue.replace(rate=rate) if count is None else queue.replace(per_slot=count.replace(mean=rate))
-        return _with_queue(model, index, changed)
-
     # A source has a clock of its own, beside which no other rate is small or large.
     unit = value if queue.arrivals else max(value, min(max(system.load, _LIGHTEST), 1) / work)
-    return Parameter(index, value, unit, at, most, is_rare=value < _RARE * unit)
+    return Parameter(index, value, unit, partial(_with_value, model, [place]), most, is_rare=value < _RARE * unit)
 
 
 def _service(model: Model, index: int) -> Parameter:
@@ -127,8 +105,4 @@ def _service(model: Model, index: int) -> Parameter:
             f"as a {queue.service.type} service time grows"
         )
     mean = queue.service.mean
-
-    def at(value: float) -> Model:
-        return _with_queue(model, index, queue.replace(service=stretched(queue.service, value / mean)))
-
-    return Parameter(index, mean, mean, at)
+    return Parameter(index, mean, mean, partial(_with_value, model, [("queues", index, "service", "mean")]))

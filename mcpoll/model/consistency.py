@@ -1,10 +1,8 @@
 """The checks that need a whole model: slots, waking, releases and saturated queues."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +17,10 @@ from .disciplines import (
     Gated,
     Threshold,
 )
-
-if TYPE_CHECKING:
-    from .model import Model
+from .parts import ModelParts
 
 
-def check_time_scale(model: Model) -> None:
+def check_time_scale(model: ModelParts) -> None:
     for index, queue in enumerate(model.queues):
         if model.slotted and queue.per_slot is None and not queue.saturated:
             key = "arrivals" if queue.arrivals else "rate"
@@ -52,7 +48,7 @@ def _require_whole_length(discipline: object, place: tuple[str | int, ...]) -> N
         raise ModelError(f"must be a whole number of slots, got {length:g}", (*place, "length"))
 
 
-def check_wake(model: Model) -> None:
+def check_wake(model: ModelParts) -> None:
     fed = [queue.capacity or math.inf for queue, rate in zip(model.queues, model._arrival_rates, strict=True) if rate]
     if model.wake and any(queue.saturated for queue in model.queues):
         raise ModelError("has no use beside a saturated queue, since the system is never empty", ("wake",))
@@ -61,7 +57,7 @@ def check_wake(model: Model) -> None:
         raise ModelError(cause, ("wake", "level"))
 
 
-def check_release(model: Model, entries: list[int]) -> None:
+def check_release(model: ModelParts, entries: list[int]) -> None:
     """A release lengthens the move that follows a service, so every visit must end in a move."""
     if not (held := [index for index, queue in enumerate(model.queues) if queue.release]):
         return
@@ -76,7 +72,7 @@ def check_release(model: Model, entries: list[int]) -> None:
         raise ModelError(f"cannot be combined with {obstacle}", ("queues", entries[held[0]], "release"))
 
 
-def check_saturated(model: Model, entries: list[int]) -> None:
+def check_saturated(model: ModelParts, entries: list[int]) -> None:
     """No stream may feed such a queue, and the server must leave it of its own accord."""
     saturated = [queue.saturated for queue in model.queues]
     for index, stream in enumerate(model.joint_arrivals):
@@ -96,7 +92,7 @@ def check_saturated(model: Model, entries: list[int]) -> None:
             raise ModelError(cause, place)
 
 
-def _ends_a_visit(model: Model, discipline: AnyDiscipline) -> bool:
+def _ends_a_visit(model: ModelParts, discipline: AnyDiscipline) -> bool:
     if isinstance(discipline, Threshold):
         watched = model.queues[int(discipline.queue)]
         fills = model._arrival_rates[int(discipline.queue)] > 0 and (watched.capacity or math.inf) >= discipline.level

@@ -17,6 +17,8 @@ from .consistency import check_release, check_saturated, check_time_scale, check
 from .disciplines import AnyDiscipline, Threshold
 from .moves import Moves
 from .no_effect import Description, Finding
+from .paths import assignments, places_of, require_effect, values_at
+from .places import with_values
 from .queue import MOST_QUEUES, Queue, stream_of
 from .routing import Priority, Routing, Table, Wake
 from .spec import clean_name, show, squeeze, suggestion
@@ -143,6 +145,69 @@ class Model(Description):
     def load(self) -> float:
         """rho: the work offered to the server per unit of time."""
         return float(self.loads.sum())
+
+    def get(self, path: str) -> Any:
+        """Return the number that ``path`` names.
+
+        Parameters
+        ----------
+        path : str
+            The keys of the model's file, joined by dots, with an entry of a list in brackets: for example
+            ``queues[0].capacity``, ``queues[voice].discipline.k`` or ``queues[*].service.mean``.
+
+        Returns
+        -------
+        int, float, None or list
+            The number, or None for an optional key that is left out. A path that names several gives a list.
+
+        Raises
+        ------
+        ModelError
+            If the path names no number.
+
+        Examples
+        --------
+        >>> import mcpoll as mp
+        >>> model = mp.Model([mp.Queue(0.2, mp.Uniform(0, 3), "2-limited", count=2)], mp.Cyclic(0.5))
+        >>> model.get("queues[0].discipline.k"), model.get("queues[*].service.mean")
+        (2, [1.5, 1.5])
+        """
+        return values_at(self, places_of(self, path))
+
+    def set(self, path: str, value: Any) -> Model:
+        """Return a copy of the model in which the number that ``path`` names is ``value``.
+
+        Parameters
+        ----------
+        path : str
+            A path, as for `get`. A time keeps its shape when its ``mean`` is set.
+        value : float, None or list
+            The new number, or None to leave an optional key out. If the path names several numbers, they all get
+            this value, or a list gives one for each.
+
+        Returns
+        -------
+        Model
+            The changed model. This one stays as it is.
+
+        Raises
+        ------
+        ModelError
+            If the path names no number, if the value is not allowed there, or if that number has no effect.
+
+        Examples
+        --------
+        >>> import mcpoll as mp
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated", name="voice"), mp.Queue(0.1, 1, "gated")], mp.Cyclic(0.5))
+        >>> model.set("queues[voice].capacity", 8).get("queues[*].capacity")
+        [8, None]
+        """
+        changes = assignments(self, places_of(self, path), value)
+        changed = with_values(self, changes)
+        require_effect([self, changed], list(changes))
+        # When one switch-over time is spelt out as a matrix, the unused entries are not the user's.
+        self._warn_of_new(found for found in changed._without_effect() if found[0][:2] != ("routing", "switchover"))
+        return changed
 
     def scaled(self, factor: float) -> Model:
         """The same system with every arrival rate multiplied by ``factor``."""

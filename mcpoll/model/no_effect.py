@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
@@ -35,10 +35,15 @@ class Description(Spec):
         """A validated copy with some arguments changed."""
         with quietly():
             copy = super().replace(**changes)
-        if _levels_to_user() == 2 and (findings := list(copy._without_effect())):
+        if _levels_to_user() == 2:
+            self._warn_of_new(copy._without_effect())
+        return copy
+
+    def _warn_of_new(self, findings: Iterable[Finding]) -> None:
+        """Warn of those ``findings`` in a copy that this description does not have itself."""
+        if findings := list(findings):
             known = set(self._without_effect())
             _warn([finding for finding in findings if finding not in known])
-        return copy
 
 
 @contextmanager

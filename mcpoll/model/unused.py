@@ -1,26 +1,20 @@
 """The inputs of a model that have no effect."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import Place
 from .disciplines import AnyDiscipline, GatedLimited, Limited, Threshold, TimedToken
 from .no_effect import Finding
+from .parts import ModelParts, disciplines_in_force
 from .routing import Cyclic, Markov
 
-if TYPE_CHECKING:
-    from .model import Model
 
-
-def unused_inputs(model: Model) -> Iterator[Finding]:
+def unused_inputs(model: ModelParts) -> Iterator[Finding]:
     yield from _switchovers(model)
     shortest_lap = _shortest_lap(model)
-    for place, queue, discipline in _disciplines(model):
+    for place, queue, discipline in disciplines_in_force(model):
         for key, reason in _parameters(model, queue, discipline, shortest_lap):
             yield (*place, key), reason
     for index, stream in enumerate(model.joint_arrivals):
@@ -30,7 +24,7 @@ def unused_inputs(model: Model) -> Iterator[Finding]:
         yield ("idle",), "a system with a saturated queue is never empty"
 
 
-def _switchovers(model: Model) -> Iterator[Finding]:
+def _switchovers(model: ModelParts) -> Iterator[Finding]:
     """A time of 0 is the way to fill an entry that is not used."""
     routing, place = model.routing, ("routing", "switchover")
     given = routing.switchover if isinstance(routing.switchover, tuple) else (routing.switchover,)
@@ -39,26 +33,25 @@ def _switchovers(model: Model) -> Iterator[Finding]:
         if not isinstance(row, tuple):
             if looks and len(model.queues) == 1 and row.mean:
                 yield place, f"under {routing.type} routing the server never leaves its only queue"
-        elif isinstance(routing, Markov):
-            for j, chance in enumerate(routing.matrix[i]):
-                if not chance and row[j].mean:
-                    yield (*place, i, j), "that move has the probability 0"
-        elif row[i].mean:
-            reason = f"under {routing.type} routing a new visit to the same queue starts at once; put 0 on the diagonal"
-            yield (*place, i, i), reason
+        else:
+            for j, time in enumerate(row):
+                if time.mean and (reason := why_move_is_unused(model, i, j)):
+                    yield (*place, i, j), reason
 
 
-def _disciplines(model: Model) -> Iterator[tuple[Place, int, AnyDiscipline]]:
-    """Those that are in force. A queue must name one even if a table replaces it, so that is no finding."""
-    if listed := getattr(model.routing, "disciplines", None):
-        for position, queue in enumerate(model._moves.queue.tolist()):
-            yield ("routing", "disciplines", position), queue, listed[position]
-    else:
-        for queue, station in enumerate(model.queues):
-            yield ("queues", queue, "discipline"), queue, station.discipline
+def why_move_is_unused(model: ModelParts, source: int, target: int) -> str | None:
+    """Return the reason why the server never makes this move in a matrix of switch-over times, if there is one."""
+    routing = model.routing
+    if isinstance(routing, Markov) and not routing.matrix[source][target]:
+        return "that move has the probability 0"
+    if model._moves.choice is not None and source == target:
+        return f"under {routing.type} routing a new visit to the same queue starts at once; put 0 on the diagonal"
+    return None
 
 
-def _parameters(model: Model, queue: int, discipline: AnyDiscipline, shortest_lap: float) -> Iterator[tuple[str, str]]:
+def _parameters(
+    model: ModelParts, queue: int, discipline: AnyDiscipline, shortest_lap: float
+) -> Iterator[tuple[str, str]]:
     room = model.queues[queue].capacity or math.inf
     match discipline:
         case GatedLimited(k=k) if k > room:
@@ -77,7 +70,7 @@ def _parameters(model: Model, queue: int, discipline: AnyDiscipline, shortest_la
                 yield "rotation", "the switch-overs of one cycle take that long, so the token is never early"
 
 
-def _shortest_lap(model: Model) -> float:
+def _shortest_lap(model: ModelParts) -> float:
     """A bound from below on the time between two polls of a queue, where a timed token needs one."""
     if not (isinstance(model.routing, Cyclic) and any(isinstance(q.discipline, TimedToken) for q in model.queues)):
         return 0.0

@@ -11,8 +11,9 @@ import mcpoll as mp
 from mcpoll.design.optimization import screening
 from mcpoll.design.optimization.goal import Goal
 from mcpoll.design.optimization.square_root import lower_bound
-from mcpoll.design.optimization.varying import OF_DISCIPLINES, OF_ROUTINGS, space_of
+from mcpoll.design.optimization.varying import OF_ROUTINGS, space_of
 from mcpoll.errors import UnsettledError
+from mcpoll.model.paths import SHORT_NAMES
 
 from ..gallery import EXTENSIONS, FEATURES, extended_model, random_model
 
@@ -147,7 +148,7 @@ def test_the_time_limit_ends_the_search(monkeypatch, capsys):
 
 
 def _names_of(model):
-    for name in (*OF_DISCIPLINES, *OF_ROUTINGS):
+    for name in (*SHORT_NAMES, *OF_ROUTINGS):
         try:
             yield name, space_of(model, name, None, Goal.of(model, "sum", None, None).weights)
         except mp.ModelError as error:

@@ -94,9 +94,7 @@ class Goal:
             used = (rates > 0).astype(float) if objective == "max" else rates / (rates.sum() or 1)
         else:
             used = weights_of(model, weights)
-        if isinstance(max_wait, Real):
-            max_wait = dict.fromkeys(np.flatnonzero(rates).tolist(), max_wait)
-        limits = by_queue(model, {} if max_wait is None else max_wait, "max_wait", math.inf)
+        limits = by_queue(model, {} if max_wait is None else max_wait, "max_wait", math.inf, usual=rates > 0)
         unit = 1.0 if weights is None else float(used.max())
         return cls(objective, used / unit, limits, weights is None and objective == "sum", unit)
 

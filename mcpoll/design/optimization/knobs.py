@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import Place
 from ...model import Model
+from ...model.places import value_at, with_values
 
 Point = tuple[Any, ...]
-Draft = dict[str, Any]
-"""A model's ``queues`` as a list, and the arguments of its routing as lists, while knobs are put into them."""
 
 _SCAN = (1.0, 0.5, 0.0, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)  # along a dial; coarse first, as time may be short
 _DIGITS = 6  # far finer than a search can tell apart; equal values must compare equal
@@ -25,9 +25,6 @@ class Knob(ABC):
 
     label: str
     start: Any
-
-    @abstractmethod
-    def put(self, draft: Draft, value: Any) -> None: ...
 
     @abstractmethod
     def neighbours(self, value: Any, step: float, rng: np.random.Generator) -> Iterator[Any]:
@@ -45,25 +42,32 @@ class Knob(ABC):
         return "no limit" if value == math.inf else f"{value:.6g}"
 
 
+class OrderKnob(Knob):
+    """A knob that rearranges the visits."""
+
+    @abstractmethod
+    def rearranged(self, model: Model, value: Any) -> Model:
+        """Return ``model``, whose numbers may differ from those first given, with its visits in the order ``value``."""
+
+
 @dataclass
 class Dial(Knob):
     """A number from ``low`` to ``high``, at a place from 0 to 1. With a ``middle``, the range may be endless.
 
     ``unlimited`` says that ``high`` is no limit at all, and ``last`` is the largest value that differs from that.
+    ``changes`` says what a value does to the model. The dials of one ``row`` are weights, to be scaled to a sum of 1.
     """
 
     label: str
     start: float
-    setter: Callable[[Draft, float], None]
+    changes: Callable[[float], dict[Place, Any]]
     low: float = 0.0
     high: float = 1.0
     middle: float | None = None
     whole: bool = False
     unlimited: bool = False
     last: float = math.inf
-
-    def put(self, draft: Draft, value: float) -> None:
-        self.setter(draft, value)
+    row: Place | None = None
 
     def place(self, value: float) -> float:
         if self.middle is None:
@@ -80,6 +84,12 @@ class Dial(Knob):
 
     def _within(self, value: float) -> float:
         return self.high if value > self.last else min(max(value, self.low), self.high)
+
+    def is_at_chosen_end(self, value: float) -> bool:
+        """Tell whether ``value`` is at an end of the range that the search has set, and not the model."""
+        if self.middle is None or self.unlimited or value == self.start:
+            return False
+        return value == self.high or (value == self.low and self.low > 0 and not self.whole)
 
     def shifted(self, value: float, step: float) -> float:
         """A whole number moves by at least 1."""
@@ -101,10 +111,13 @@ class Dial(Knob):
 
 
 class Space:
-    """The models that ``knobs`` make of ``model``. ``notes`` say what had to be assumed."""
+    """The models that ``knobs`` make of ``model``. ``notes`` say what had to be assumed.
 
-    def __init__(self, model: Model, knobs: Sequence[Knob], notes: Sequence[str] = ()) -> None:
-        self.model, self.knobs, self.notes = model, knobs, notes
+    With ``only_routing``, all of them have the queues and the switch-over times of ``model``.
+    """
+
+    def __init__(self, model: Model, knobs: Sequence[Knob], notes: Sequence[str], only_routing: bool) -> None:
+        self.model, self.knobs, self.notes, self.only_routing = model, knobs, notes, only_routing
         self.start: Point = tuple(knob.start for knob in knobs)
         self.dials = {index: knob for index, knob in enumerate(knobs) if isinstance(knob, Dial)}
 
@@ -112,21 +125,19 @@ class Space:
         """Raises `ModelError` if the values make no model, such as no limit at a saturated queue."""
         if point == self.start:
             return self.model
-        routing = self.model.routing
-        draft: Draft = {key: _lists(getattr(routing, key)) for key in type(routing).model_fields}
-        draft["queues"] = list(self.model.queues)
-        for knob, value in zip(self.knobs, point, strict=True):
-            if value != knob.start:
-                knob.put(draft, value)
-        for row in [draft["probs"]] if "probs" in draft else draft.get("matrix", ()):
-            if abs((total := math.fsum(row)) - 1) > 1e-12 and total:  # their dials set weights
-                row[:] = [weight / total for weight in row]
-        return self.model.replace(queues=draft.pop("queues"), routing=draft)
+        turned = [(knob, value) for knob, value in zip(self.knobs, point, strict=True) if value != knob.start]
+        changes: dict[Place, Any] = {}
+        for knob, value in turned:
+            changes |= knob.changes(value) if isinstance(knob, Dial) else {}
+        for row in {knob.row for knob, _ in turned if isinstance(knob, Dial) and knob.row}:
+            weights = [changes.pop((*row, column), prob) for column, prob in enumerate(value_at(self.model, row))]
+            total = math.fsum(weights)
+            changes[row] = [weight / total for weight in weights] if abs(total - 1) > 1e-12 and total else weights
+        model = with_values(self.model, changes)
+        for knob, value in turned:  # last, since a new table copies the disciplines of its positions
+            model = knob.rearranged(model, value) if isinstance(knob, OrderKnob) else model
+        return model
 
 
 def changed(point: Point, values: dict[int, Any]) -> Point:
     return tuple(values.get(index, value) for index, value in enumerate(point))
-
-
-def _lists(value: Any) -> Any:
-    return [_lists(entry) for entry in value] if isinstance(value, tuple) else value

@@ -19,13 +19,14 @@ from ...solution import Solution
 from ...solving import DEFAULT_SECONDS, Request, checked_seed
 from ...studies.executors import running
 from ..by_queue import in_given_units
+from .dials import RoutingWeight
 from .goal import Goal, Score, Tier
 from .knobs import Point, Space
 from .outcome import Change, Design
 from .screening import Screen
 from .search import Search
 from .square_root import lower_bound
-from .varying import RoutingWeight, space_of
+from .varying import space_of
 
 _RESERVE, _INSTANT_RESERVE = 0.3, 0.05  # shares of the time for the two full solves
 _GUESSING = 0.2  # the share of the time for first guesses, which may anneal a table
@@ -53,11 +54,11 @@ def optimize(
 ) -> Design:
     """The model with the least cost among those that differ from ``model`` in ``vary``.
 
-    ``vary`` is one or a list of "k", "stay", "serve", "level", "limit" and "length" (at ``queues``, or wherever they
-    occur), "order", "table" and "probs". The cost is the "sum" or the "max" of ``weights`` times the mean waits, or a
-    function of a `Solution`; by default it is ``overall_wait``. ``max_wait={queue: time}`` limits mean waits, with a
-    `RuntimeWarning` if no candidate keeps to it. ``model`` may be unstable; if all candidates are, `UnstableError`
-    is raised. ``executor`` is as for `sweep`.
+    ``vary`` is one or a list of paths (see `Model.get`) and short names: "k", "stay", "serve", "level", "limit" and
+    "length" (at ``queues``, or wherever they occur), "order", "table" and "probs". Each number is varied on its own.
+    The cost is the "sum" or the "max" of ``weights`` times the mean waits, or a function of a `Solution`; by default
+    it is ``overall_wait``. ``max_wait={queue: time}`` limits mean waits, with a `RuntimeWarning` if no candidate keeps
+    to it. ``model`` may be unstable; if all candidates are, `UnstableError` is raised. ``executor`` is as for `sweep`.
     """
     require_model(model)
     goal = Goal.of(model, objective, weights, max_wait)
@@ -89,7 +90,7 @@ def optimize(
     cost, error = in_given_units(found.score.cost, goal.unit), found.score.error * goal.unit
     if error > _ROUGH * abs(cost):
         warnings.warn(f"the cost {cost:.4g} is known only to {error:.2g}; raise time_limit", AccuracyWarning, 2)
-    bound = lower_bound(model, goal.weights) if goal.objective == "sum" else None
+    bound = lower_bound(model, goal.weights) if goal.objective == "sum" and space.only_routing else None
     return Design(
         model=found.solution.model,
         solution=found.solution,
@@ -182,6 +183,8 @@ def _remarks(space: Space, given: _Solved, found: _Solved) -> Iterator[str]:
         yield "the model as given does not keep to max_wait"
     if free := [dial.label for i, dial in space.dials.items() if dial.unlimited and found.point[i] == dial.high]:
         yield f"no limit at all is best for {', '.join(free)}"
+    if ends := [dial.label for i, dial in space.dials.items() if dial.is_at_chosen_end(found.point[i])]:
+        yield f"the range that was searched ends here for {', '.join(ends)}; a value beyond it may be better"
     if found.score.rank[0] is Tier.FEASIBLE and found.score.worst[0] is not Tier.FEASIBLE:
         yield "a mean wait is within its error of max_wait"
     if found.solution.loss.any():

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...model import Model, Priority
+from ...model import Model, Priority, Table
 from ...model.model import moves_of
 from ...model.times import AnyTime
-from .knobs import Draft, Knob
+from .knobs import OrderKnob
 from .square_root import counts_for, evenly_spread, golden_spread, spread_in_time, visit_frequencies
 
 Order = tuple[int, ...]
@@ -43,7 +43,7 @@ def _first_rotation(order: Sequence[int]) -> Order:
     return min(order[first:] + order[:first] for first, stop in enumerate(order) if stop == least)
 
 
-class PriorityOrder(Knob):
+class PriorityOrder(OrderKnob):
     """The queues, from the first priority to the last. The switch-over times are by queue already."""
 
     label = "order of priorities"
@@ -53,8 +53,8 @@ class PriorityOrder(Knob):
         self._model, self._weights = model, weights
         self.start = tuple(model.routing.order or range(len(model.queues)))
 
-    def put(self, draft: Draft, value: Order) -> None:
-        draft["order"] = value
+    def rearranged(self, model: Model, value: Order) -> Model:
+        return model.replace(routing=model.routing.replace(order=value))
 
     def neighbours(self, value: Order, step: float, rng: np.random.Generator) -> Iterator[Order]:
         return _rearranged(value, rng, range(1, len(value)), ring=False)
@@ -70,7 +70,7 @@ class PriorityOrder(Knob):
         return ", ".join(self._model.names[queue] for queue in value)
 
 
-class RoundOrder(Knob):
+class RoundOrder(OrderKnob):
     """The visits of a cycle or table in another order.
 
     A value lists stops: queues, or the given positions if those have disciplines of their own.
@@ -94,14 +94,14 @@ class RoundOrder(Knob):
             self.is_ambiguous |= self._after.get(queue, time) != time
             self._after[queue] = self._between[queue, order[(position + 1) % len(order)]] = time
 
-    def put(self, draft: Draft, value: Order) -> None:
-        order = [self._queue_at[stop] for stop in value]
-        draft |= {"type": "table", "order": order}
-        if isinstance(draft["switchover"], list):
+    def rearranged(self, model: Model, value: Order) -> Model:
+        order, switchover = tuple(self._queue_at[stop] for stop in value), model.routing.switchover
+        if isinstance(switchover, tuple):
             moves = zip(order, order[1:] + order[:1], strict=True)
-            draft["switchover"] = [self._between.get(move, self._after[move[0]]) for move in moves]
-        if draft.get("disciplines"):
-            draft["disciplines"] = [draft["disciplines"][stop] for stop in value]
+            switchover = tuple(self._between.get(move, self._after[move[0]]) for move in moves)
+        listed = getattr(model.routing, "disciplines", None)
+        disciplines = tuple(listed[stop] for stop in value) if listed else None
+        return model.replace(routing=Table(order=order, switchover=switchover, disciplines=disciplines))
 
     def neighbours(self, value: Order, step: float, rng: np.random.Generator) -> Iterator[Order]:
         return map(_first_rotation, _rearranged(value, rng, range(1, len(value) // 2 + 1), ring=True))

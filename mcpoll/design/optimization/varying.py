@@ -1,59 +1,39 @@
-"""From the names in ``vary`` to the knobs of a model."""
+"""From the paths and short names in ``vary`` to the knobs of a model."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ...arrays import Floats
-from ...errors import ModelError
-from ...model import Cyclic, Exhaustive, Gated, GatedLimited, Markov, Model, Priority, Random, Table, Threshold
-from ...model.disciplines import AnyDiscipline
+from ...errors import ModelError, Place
+from ...model import Cyclic, Markov, Model, Priority, Random, Table
+from ...model.parts import disciplines_in_force
+from ...model.paths import PATH_EXAMPLE, SHORT_NAMES, disciplines_with, flattened, is_path, places_in_force, places_of
+from ...model.places import value_at
 from ...model.spec import show, squeeze, suggestion
-from .knobs import Dial, Draft, Knob, Space
+from .dials import RoutingWeight, discipline_dial, number_dial
+from .knobs import Knob, Space
 from .orders import PollingTable, PriorityOrder, RoundOrder
 
-OF_DISCIPLINES = {
-    "k": "limited or gated_limited",
-    "stay": "bernoulli",
-    "serve": "binomial_gated or binomial_exhaustive",
-    "level": "threshold",
-    "limit": "timer",
-    "length": "fixed_time",
-}
 OF_ROUTINGS = {"order": "cyclic, table or priority", "table": "cyclic or table", "probs": "random or markov"}
-
-_TYPICAL_SERVICES = 4  # in a visit: the middle of a dial for a limit
-_LEAST_SERVE = 1e-3  # 0 would serve nobody
-_LENGTH_RANGE = 100  # a fixed visit stays within this factor of its dial's middle
 
 
 def space_of(model: Model, vary: Any, queues: Any, weights: Floats) -> Space:
-    """``weights`` only guide the first guesses."""
+    """Return the models among which `optimize` chooses. ``weights`` only guide the first guesses."""
     names, chosen = _names(vary), _queues(model, queues)
-    parameters = [name for name in names if name in OF_DISCIPLINES]
-    if chosen is not None and not parameters:
-        raise ModelError(f"selects the disciplines to change, and has no meaning for {names[0]!r}", ("queues",))
-    for queue in chosen or ():
-        if not any(hasattr(given, name) for _, _, given in _disciplines(model, [queue]) for name in parameters):
-            wanted = " or ".join(map(repr, parameters))
-            raise ModelError(f"the discipline of queue {model.names[queue]} has no {wanted}", ("queues",))
-    knobs: list[Knob] = []
-    for name in parameters:
-        found = [_dial(model, name, *place) for place in _disciplines(model, chosen) if hasattr(place[2], name)]
-        if not found:
-            where = "no queue has" if chosen is None else "none of these queues has"
-            raise ModelError(f"{name!r} belongs to a {OF_DISCIPLINES[name]} discipline, which {where}", ("vary",))
-        knobs += found
-    for name in names:  # last, since a new table copies the disciplines of its positions
-        if name in OF_ROUTINGS and not (name == "order" and "table" in names):
-            knobs += _routing_knobs(model, name, weights)
+    _require_selectable(model, names, chosen)
+    places = list(dict.fromkeys(place for name in names for place in _places(model, name, chosen)))
+    knobs = list(_dials(model, places))
+    if orders := [name for name in ("table", "order") if name in names]:
+        knobs.append(_order_knob(model, orders[0], weights))
+    if any(isinstance(knob, RoundOrder) for knob in knobs):
+        for place in places:
+            if place[:2] == ("routing", "switchover") and len(place) > 2 and isinstance(place[2], int):
+                raise ModelError(f"cannot be varied together with {orders[0]!r}, which rearranges the moves", place)
     note = "the moves from a queue differ in time, so a move that the given table lacks takes the longest of them"
-    return Space(model, knobs, [note] * any(isinstance(knob, RoundOrder) and knob.is_ambiguous for knob in knobs))
+    notes = [note] * any(isinstance(knob, RoundOrder) and knob.is_ambiguous for knob in knobs)
+    return Space(model, knobs, notes, only_routing=all(map(_is_routing_probability, places)))
 
 
 def _listed(value: Any) -> list[Any]:
@@ -61,13 +41,15 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _names(vary: Any) -> list[str]:
-    known, given = [*OF_DISCIPLINES, *OF_ROUTINGS], _listed(vary)
+    """Return the short names in a fixed order, and then the paths."""
+    known, given = [*SHORT_NAMES, *OF_ROUTINGS], _listed(vary)
     if not given:
         raise ModelError(f"must not be empty; {suggestion('', known)}", ("vary",))
     for name in given:
-        if not isinstance(name, str) or squeeze(name) not in known:
-            raise ModelError(f"cannot vary {show(name)}; {suggestion(name, known)}", ("vary",))
-    return [name for name in known if name in map(squeeze, given)]
+        if not is_path(name) and (not isinstance(name, str) or squeeze(name) not in known):
+            advice = f"{suggestion(name, known)} (a path such as {PATH_EXAMPLE} will do too)"
+            raise ModelError(f"cannot vary {show(name)}; {advice}", ("vary",))
+    return [name for name in known if name in map(squeeze, given)] + list(filter(is_path, given))
 
 
 def _queues(model: Model, queues: Any) -> list[int] | None:
@@ -82,79 +64,60 @@ def _queues(model: Model, queues: Any) -> list[int] | None:
     return chosen
 
 
-def _disciplines(model: Model, chosen: list[int] | None) -> Iterator[tuple[int, int | None, AnyDiscipline]]:
-    """Those in force: the queue, its position if the table gives the discipline, and the discipline."""
-    routing = model.routing
-    places: list[tuple[int, int | None, AnyDiscipline]] = [(i, None, q.discipline) for i, q in enumerate(model.queues)]
-    if isinstance(routing, Table) and routing.disciplines:
-        places = [(int(queue), p, routing.disciplines[p]) for p, queue in enumerate(routing.order)]
-    return (place for place in places if chosen is None or place[0] in chosen)
+def _require_selectable(model: Model, names: list[str], chosen: list[int] | None) -> None:
+    """Each queue that the user chose must have something to vary."""
+    keys = [name for name in names if name in SHORT_NAMES]
+    if chosen is not None and not keys:
+        raise ModelError(f"selects the disciplines to change, and has no meaning for {names[0]!r}", ("queues",))
+    for queue in chosen or ():
+        if not any(disciplines_with(model, key, [queue]) for key in keys):
+            wanted = " or ".join(map(repr, keys))
+            raise ModelError(f"the discipline of queue {model.names[queue]} has no {wanted}", ("queues",))
 
 
-def _dial(model: Model, name: str, queue: int, position: int | None, given: AnyDiscipline) -> Dial:
-    def setter(draft: Draft, value: float) -> None:
-        endless = Gated() if isinstance(given, GatedLimited) else Exhaustive()
-        discipline = endless if math.isinf(value) else given.replace(**{name: value})
-        if position is None:
-            draft["queues"][queue] = draft["queues"][queue].replace(discipline=discipline)
+def _places(model: Model, name: str, chosen: list[int] | None) -> list[Place]:
+    """Return the places of the numbers that a path or short name stands for. An order has none."""
+    if is_path(name):
+        return places_in_force(model, places_of(model, name))
+    if name in SHORT_NAMES:
+        if not (having := disciplines_with(model, name, chosen)):
+            where = "no queue has" if chosen is None else "none of these queues has"
+            raise ModelError(f"{name!r} belongs to a {SHORT_NAMES[name]} discipline, which {where}", ("vary",))
+        return [(*found.place, name) for found in having]
+    if name != "probs":
+        return []
+    if not isinstance(model.routing, Random | Markov):
+        raise _wrong_routing(model, name)
+    path = "routing.probs" if isinstance(model.routing, Random) else "routing.matrix"
+    return [place for place in flattened(places_of(model, path)) if value_at(model, place)]
+
+
+def _dials(model: Model, places: list[Place]) -> Iterator[Knob]:
+    disciplines, varied = {found.place: found for found in disciplines_in_force(model)}, set(places)
+    for place in places:
+        if place[:-1] in disciplines and place[-1] in SHORT_NAMES:
+            yield discipline_dial(model, disciplines[place[:-1]], str(place[-1]))
+        elif _is_routing_probability(place) and _has_whole_row(model, varied, place[:-1]):
+            yield RoutingWeight(model, place)
         else:
-            draft["disciplines"][position] = discipline
-
-    label = f"{name} of queue {model.names[queue]}" + ("" if position is None else f" at position {position}")
-    dial = partial(Dial, label, start := getattr(given, name), setter)
-    visit = _TYPICAL_SERVICES * model.queues[queue].service.mean
-    if name in ("stay", "serve"):
-        return dial(low=min(_LEAST_SERVE, start) * (name == "serve"), unlimited=True)
-    if name == "limit":
-        return dial(high=math.inf, middle=visit, whole=model.slotted, unlimited=True)
-    if name == "length":
-        middle = math.sqrt(visit * max(start, visit / _TYPICAL_SERVICES))
-        low = 1 if model.slotted else min(middle / _LENGTH_RANGE, start)
-        high = max(_LENGTH_RANGE * middle, start)
-        return dial(low=low, high=math.ceil(high) if model.slotted else high, middle=middle, whole=model.slotted)
-    last = math.inf
-    if isinstance(given, Threshold):
-        last = model.queues[int(given.queue)].capacity or math.inf
-    elif isinstance(given, GatedLimited):
-        last = (model.queues[queue].capacity or math.inf) - 1
-    return dial(low=1, high=math.inf, middle=_TYPICAL_SERVICES + 1, whole=True, unlimited=True, last=last)
+            yield number_dial(model, place)
 
 
-def _routing_knobs(model: Model, name: str, weights: Floats) -> list[Knob]:
-    routing, names = model.routing, model.names
-    if name == "order" and isinstance(routing, Priority):
-        return [PriorityOrder(model, weights)]
-    if name in ("order", "table") and isinstance(routing, Cyclic | Table):
-        return [(RoundOrder if name == "order" else PollingTable)(model, weights)]
-    if name == "probs" and isinstance(routing, Random):
-        return [_weight(f"probability of queue {names[j]}", p, None, j) for j, p in enumerate(routing.probs)]
-    if name == "probs" and isinstance(routing, Markov):
-        moves = np.argwhere(routing.matrix).tolist()
-        return [_weight(f"probability from {names[i]} to {names[j]}", routing.matrix[i][j], i, j) for i, j in moves]
-    raise ModelError(f"{name!r} needs a {OF_ROUTINGS[name]} routing, and this one is {routing.type}", ("vary",))
+def _is_routing_probability(place: Place) -> bool:
+    return place[:2] in (("routing", "probs"), ("routing", "matrix"))
 
 
-class RoutingWeight(Dial):
-    """A probability before its row is scaled to sum to 1. Its place is its square root, as small ones matter."""
-
-    row: int | None
-    column: int
-
-    def place(self, value: float) -> float:
-        return math.sqrt(value)
-
-    def at(self, place: float) -> float:
-        return super().at(max(place, 0) ** 2)
-
-    def read(self, model: Model) -> float:
-        routing: Any = model.routing
-        return (routing.probs if self.row is None else routing.matrix[self.row])[self.column]
+def _has_whole_row(model: Model, varied: set[Place], row: Place) -> bool:
+    return all((*row, column) in varied for column, prob in enumerate(value_at(model, row)) if prob)
 
 
-def _weight(label: str, start: float, row: int | None, column: int) -> RoutingWeight:
-    def setter(draft: Draft, value: float) -> None:
-        (draft["probs"] if row is None else draft["matrix"][row])[column] = value
+def _order_knob(model: Model, name: str, weights: Floats) -> Knob:
+    if name == "order" and isinstance(model.routing, Priority):
+        return PriorityOrder(model, weights)
+    if isinstance(model.routing, Cyclic | Table):
+        return (RoundOrder if name == "order" else PollingTable)(model, weights)
+    raise _wrong_routing(model, name)
 
-    weight = RoutingWeight(label, start, setter)
-    weight.row, weight.column = row, column
-    return weight
+
+def _wrong_routing(model: Model, name: str) -> ModelError:
+    return ModelError(f"{name!r} needs a {OF_ROUTINGS[name]} routing, and this one is {model.routing.type}", ("vary",))
