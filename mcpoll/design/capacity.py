@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -232,8 +231,6 @@ def _wait(solution: Solution | None, queue: int, percentile: float | None) -> fl
 
 
 def _limits(model: Model, wait: Any) -> dict[int, float]:
-    if isinstance(wait, Real):
-        wait = {index: positive(wait, "wait", math.inf) for index, q in enumerate(model.queues) if not q.saturated}
     limits = {
         queue: limit for queue, limit in enumerate(by_queue(model, wait, "wait", math.inf).tolist()) if limit < math.inf
     }

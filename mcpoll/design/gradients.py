@@ -21,12 +21,13 @@ from ..ergodicity import require_stable
 from ..errors import AccuracyWarning, ModelError, UnstableError, UnsupportedError, out_of_memory_refused
 from ..model import Model
 from ..model.model import require_model
+from ..model.paths import PATH_EXAMPLE, is_path
 from ..model.spec import show, squeeze, suggestion
 from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, Request
 from ..system import Scope, System
 from ..system.features import MARKOVIAN
-from .gradient_parameters import NAMES, Parameter, off_the_edges, parameters
+from .gradient_parameters import NAMES, Parameter, column_shape, off_the_edges, parameters
 
 GRADIENT = Scope("gradient", MARKOVIAN, solve_instead)
 
@@ -59,36 +60,42 @@ def gradient(model: Model, wrt: str, time_limit: float | None = None) -> Floats:
     """An array whose entry [i, j] is the derivative of queue i's mean wait by ``wrt`` of queue j.
 
     ``wrt`` is "rate", "service" (its mean, with the shape kept), "stay" or "serve". A column is 0 if its queue has
-    no such parameter; in the others, a saturated queue's entry is nan. At the end of a parameter's range the
-    derivative is one-sided. Nothing is simulated: a model beyond the exact methods raises `UnsupportedError`, and
-    an `AccuracyWarning` says if the relative error may exceed 1e-5. So it does if ``time_limit``, in seconds,
-    ends the work early; a column that it leaves no time for is nan. Without one, each solve gets two minutes.
+    no such parameter; in the others, a saturated queue's entry is nan. ``wrt`` may also be a path (see `Model.get`).
+    There is then a column for each number that it names, and a path to a single number gives a vector.
+
+    At the end of a parameter's range the derivative is one-sided. Nothing is simulated: a model beyond the exact
+    methods raises `UnsupportedError`, and an `AccuracyWarning` says if the relative error may exceed 1e-5. So it does
+    if ``time_limit``, in seconds, ends the work early; a column that it leaves no time for is nan. Without one, each
+    solve gets two minutes.
     """
     require_model(model)
-    if not isinstance(wrt, str) or squeeze(wrt) not in NAMES:
-        raise ModelError(f"unknown parameter {show(wrt)}; {suggestion(wrt, NAMES)}", ("wrt",))
-    seconds = Request.of(time_limit=time_limit).seconds
+    if not is_path(wrt):
+        if not isinstance(wrt, str) or squeeze(wrt) not in NAMES:
+            advice = f"{suggestion(wrt, NAMES)} (a path such as {PATH_EXAMPLE} will do too)"
+            raise ModelError(f"unknown parameter {show(wrt)}; {advice}", ("wrt",))
+        wrt = squeeze(wrt)
+    shape, seconds = column_shape(model, wrt), Request.of(time_limit=time_limit).seconds
     with deadline.within(seconds):
-        return _gradient(model, squeeze(wrt), seconds)
+        return _gradient(model, wrt, math.prod(shape), seconds).reshape(len(model.queues), *shape)
 
 
-def _gradient(model: Model, wrt: str, seconds: float) -> Floats:
+def _gradient(model: Model, wrt: str, columns: int, seconds: float) -> Floats:
     with deadline.within(seconds / 4):
         known_stable = require_stable(System.of(model))
     model = off_the_edges(model, wrt)
     system, varied = System.of(model), parameters(model, wrt)
-    result = np.zeros((len(model.queues),) * 2)
+    result = np.zeros((len(model.queues), columns))
     if not varied:
         return result
     GRADIENT.check(system)
-    is_ring = _is_ring(model)
+    is_ring = not is_path(wrt) and _is_ring(model)
     varied = varied[:1] if is_ring else varied
     allowed = DEFAULT_SECONDS if math.isinf(seconds) else seconds
     budget = Budget(_CHAIN_TOL, allowed, memory.default_limit(), known_stable=known_stable)
     method, waits, slopes = _by_any_method(model, varied, budget)
     for parameter, slope in zip(varied, slopes, strict=True):
-        result[~system.saturated, parameter.queue] += waits * slope.values / parameter.unit
-        result[system.saturated, parameter.queue] = np.nan
+        result[~system.saturated, parameter.column] += waits * slope.values / parameter.unit
+        result[system.saturated, parameter.column] = np.nan
     if is_ring:
         order = np.roll(system.positions.queue, -int(system.positions.queue.argmin()))
         for shift, queue in enumerate(order[1:], start=1):
@@ -192,12 +199,12 @@ def _by_sensitivity(model: Model, varied: list[Parameter], method: str, budget: 
     from ..engines.chain.solving.sensitivity import Sensitivity
 
     system = System.of(model)
-    finite, rare = ~system.saturated, [p for p in varied if p.is_rare]
+    finite, by_solves = ~system.saturated, [p for p in varied if p.needs_solves]
     waits: Floats = np.zeros(0)
     slopes: dict[Parameter, _Slope] = {}
-    if rare:
-        waits, found = _by_solves(model, rare, method)
-        slopes.update(zip(rare, found, strict=True))
+    if by_solves:
+        waits, found = _by_solves(model, by_solves, method)
+        slopes.update(zip(by_solves, found, strict=True))
     tol, wanted = _CHAIN_TOL, [parameter for parameter in varied if parameter not in slopes]
     while wanted:
         seconds = budget.remaining / (1 + len(wanted) / 2)  # a slope takes about half as long as the solution

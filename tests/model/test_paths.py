@@ -227,6 +227,33 @@ def test_optimize_refuses(vary, message):
         mp.optimize(TABLE, vary)
 
 
+def test_the_gradient_by_a_path():
+    model = mp.Model([mp.Queue(rate, mp.Gamma(1, 0.5), "exhaustive") for rate in (0.4, 0.2)], mp.Cyclic(0.1))
+    # With constant switch-overs of S in all, an exhaustive queue's wait grows by S (1 - rho_i) / 2(1 - rho).
+    assert mp.gradient(model, "routing.switchover") == pytest.approx([1.5, 2], rel=1e-5)
+    assert mp.gradient(model, "routing.switchover[*]") == pytest.approx(np.array([[0.75] * 2, [1] * 2]), rel=1e-5)
+    assert mp.gradient(model, "queues[1].rate") == pytest.approx(mp.gradient(model, "rate")[:, 1])
+    # Pollaczek and Khinchine, at the lower end of the range of scv.
+    single = alone(service=mp.Hyperexponential(2, 1), discipline="exhaustive")
+    assert mp.gradient(single, "queues[0].service.scv") == pytest.approx([0.1 * 4 / (2 * 0.8)], rel=1e-5)
+
+
+def test_the_gradient_by_a_path_in_a_chain():
+    model = mp.Model([QUEUE.replace(capacity=3, discipline=mp.Bernoulli(1))] * 2, mp.Cyclic(0.5))
+    up, down = (mp.solve(model.set("routing.switchover[0]", x), tol=1e-10).mean_wait for x in (0.501, 0.499))
+    assert mp.gradient(model, "routing.switchover[0]") == pytest.approx((up - down) / 0.002, rel=1e-4)
+    assert mp.gradient(model, "queues[*].discipline.stay") == pytest.approx(mp.gradient(model, "stay"), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [("routing.disciplines[0].k", "whole number"), ("wake.setup", "not given"), ("queues[0].discipline.k", "nothing")],
+)
+def test_the_gradient_refuses(path, message):
+    with pytest.raises(mp.ModelError, match=message):
+        mp.gradient(TABLE, path)
+
+
 def test_the_command_line_takes_paths(tmp_path):
     model = mp.Model([mp.Queue(0.2, 1, "gated", name=name) for name in ("A=b,c", "d")], mp.Cyclic(0.5))
     (file := tmp_path / "model.json").write_text(json.dumps(model.to_dict()))
