@@ -8,6 +8,7 @@ import tomllib
 from importlib.util import resolve_name
 
 import jsonschema
+import networkx as nx
 import pytest
 
 import mcpoll as mp
@@ -52,6 +53,27 @@ def test_imports_run_one_way():
                 layers = module[1:2] or [alias.name for alias in node.names if alias.name in RANK]
                 upwards += [(file.name, name) for name in layers if name != parts[1] and RANK[name] >= RANK[parts[1]]]
     assert upwards == []
+
+
+def imports_between_modules():
+    """Imports inside a function or under TYPE_CHECKING count too."""
+    names = {file: ".".join(parts).removesuffix(".__init__") for file, parts in sources()}
+    graph, modules = nx.DiGraph(), set(names.values())
+    for file, parts in sources():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                targets = [name if (name := f"{source}.{alias.name}") in modules else source for alias in node.names]
+            else:
+                targets = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            graph.add_edges_from((names[file], target) for target in targets if target in modules)
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports_between_modules()
+    assert graph.has_edge("mcpoll.model.model", "mcpoll.model.consistency")
+    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
 
 
 def test_importing_loads_nothing_heavy():
