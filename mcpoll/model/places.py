@@ -111,6 +111,8 @@ def _summing_to_one(probs: list[Any], given: set[int], place: Place) -> list[Any
     others = math.fsum(prob for index, prob in enumerate(probs) if index not in given)
     if others == 0 or not -PROBABILITY_SLACK <= remainder <= 1:
         return probs  # the model's own checks say what is wrong with them, if anything
+    if abs(others - remainder) < 1e-15:
+        return probs  # rounding alone must not make another model
     return [prob if index in given else prob / others * max(remainder, 0) for index, prob in enumerate(probs)]
 
 

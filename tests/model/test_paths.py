@@ -98,6 +98,7 @@ def test_rates_and_probabilities_that_depend_on_others():
     assert bursts.get("queues[0].arrivals.rates") == pytest.approx([0, 0.6])
     random = MODEL.replace(routing=mp.Random([0.5, 0.3, 0.2], 0.1))
     assert random.set("routing.probs[voice[0]]", 0.75).routing.probs == pytest.approx((0.75, 0.15, 0.1))
+    assert random.set("routing.probs[1]", 0.3) == random
     slots = mp.Model([mp.Queue(None, 1, "gated", per_slot=mp.Discrete([0, 2], [0.9, 0.1]))], mp.Cyclic(1), slotted=True)
     assert slots.set("queues[0].per_slot.mean", 0.4).get("queues[0].per_slot.probs") == pytest.approx([0.8, 0.2])
 
