@@ -132,7 +132,10 @@ def agrees_or_refuses(model, j):
         try:
             found = mp.gradient(model, wrt)[:, j]
         except mp.UnsupportedError as error:
-            assert any(cause in str(error) for cause in ("slotted model", "under a timer", "timed token", "periodic", "release"))
+            assert any(
+                cause in str(error)
+                for cause in ("slotted model", "under a timer", "timed token", "periodic", "release")
+            )
             continue
         if moved(model, wrt, j, 1e-4) == model:
             assert not found.any()

@@ -181,5 +181,5 @@ def test_random_against_cycle(discipline, spare):
 def test_the_check_command():
     status, out, _ = run("check", EXAMPLES / "three_queues.toml")
     assert status == 0
-    assert "skipped conservation: it needs switch-overs that take no time" in out
+    assert "skipped conservation: it does not take switch-over times" in out
     assert json.loads(run("check", EXAMPLES / "threshold.json", "--json")[1])["ok"] is True

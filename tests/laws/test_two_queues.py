@@ -117,12 +117,12 @@ def test_two_derivations_agree_in_light_and_heavy_traffic(share):
 @pytest.mark.parametrize(
     ("solve", "model", "reason"),
     [
-        (exhaustive_limited, pair("2-limited"), "1-limited"),
+        (exhaustive_limited, pair("2-limited"), "not take k-limited"),
         (exhaustive_limited, pair("1-limited", switchovers=(0, 0)), "positive switch-over"),
-        (exhaustive_bernoulli, pair("gated"), "Bernoulli"),
+        (exhaustive_bernoulli, pair("gated"), "not take gated"),
         (exhaustive_bernoulli, pair(mp.Bernoulli(0.5)).replace(idle="stay"), "keeps moving"),
         (threshold_limits, pair(mp.Threshold(0, 2)), "zero switch-over"),
-        (lambda model: mp.approximate(model, "boxma_down"), pair(mp.Threshold(0, 2)), "zero switch-over"),
+        (lambda model: mp.approximate(model, "boxma_down"), pair(mp.Threshold(0, 2)), "not take switch-over"),
         (threshold, pair(mp.Threshold(0, 999), switchovers=(0, 0)), "at most 100"),
     ],
 )
