@@ -1,5 +1,6 @@
 """The JSON Schema of a model file, from the same classes that validate it."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,11 +21,13 @@ _BOUNDS = {
 }
 _LENGTHS = {"minLength": "minItems", "maxLength": "maxItems"}
 _LIMITED = "^(gated )?[1-9][0-9]{0,14}-limited$"
+_SECTION_TITLE = re.compile(r"\n\n[A-Z][A-Za-z ]*\n-{3,}\n")  # in a numpy-style docstring
 
 
 def json_schema() -> dict[str, Any]:
     """It describes clean files. The loader forgives more, and also checks what a schema cannot say."""
     schema = _rewritten(Model.model_json_schema(), _with_standard_bounds)
+    schema = _rewritten(schema, _with_summary_alone)
     schema = _rewritten(schema, partial(_with_choice_of_time, time=schema["$defs"]["Queue"]["properties"]["service"]))
     schema = _rewritten(schema, partial(_with_short_forms, classes=schema["$defs"]))
     _allow_file(schema["$defs"]["Empirical"])  # last, or its name alone would pass for a short form
@@ -62,6 +65,13 @@ def _with_standard_bounds(node: Node) -> Node:
             node[keyword] = tighter(node.pop(key), node.get(keyword, bound))
     if node.get("type") == "array":  # there pydantic gives the length the keywords of a string
         node = {_LENGTHS.get(key, key): value for key, value in node.items()}
+    return node
+
+
+def _with_summary_alone(node: Node) -> Node:
+    """Cut a description, which is the docstring of a class, before its sections on Python's arguments and examples."""
+    if isinstance(description := node.get("description"), str):
+        node["description"] = _SECTION_TITLE.split(description)[0]
     return node
 
 
