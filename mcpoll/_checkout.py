@@ -1,4 +1,4 @@
-"""In a checkout that has lost its symlinks, takes `solvers` and `statespace` from the folders beside this package."""
+"""Importing this module finds `solvers` and `statespace` beside the package, if a checkout has lost its symlinks."""
 
 import sys
 from importlib.machinery import PathFinder
@@ -6,7 +6,8 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 
-def _adopt(folder: str) -> None:
+def _import_from_sibling(folder: str) -> None:
+    """Import ``folder`` from beside the package as a subpackage of mcpoll, unless the package has it already."""
     name, package = f"mcpoll.{folder}", Path(__file__).parent
     if PathFinder.find_spec(name, [str(package)]) is None:  # only here: another mcpoll may be installed
         spec = spec_from_file_location(name, package.parent / folder / "__init__.py")
@@ -16,5 +17,5 @@ def _adopt(folder: str) -> None:
         setattr(sys.modules["mcpoll"], folder, module)
 
 
-_adopt("solvers")
-_adopt("statespace")
+_import_from_sibling("solvers")
+_import_from_sibling("statespace")

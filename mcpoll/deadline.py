@@ -18,14 +18,14 @@ _GRACE_SECONDS, _GRACE_SHARE = 0.7, 0.1
 
 
 class OutOfTime(UnsupportedError):
-    """The time ran out. Whoever holds an earlier result catches this and returns that result."""
+    """The time ran out. A caller that holds an earlier result catches this and returns that result."""
 
     def __init__(self, message: str = "time_limit ran out before there was any result; raise it") -> None:
         super().__init__(message)
 
 
 class Deadline:
-    """The moment by which a call should end, and the grace after which it must."""
+    """A deadline is the moment by which a call should end, with a grace period after which it must."""
 
     def __init__(self, seconds: float, outer: "Deadline | None") -> None:
         self._end, self._outer = compile_clock.now() + seconds, outer
@@ -41,6 +41,7 @@ class Deadline:
         return self._is_interrupted or (self._outer is not None and self._outer.is_interrupted)
 
     def remaining(self, now: float, with_grace: bool = False) -> float:
+        """Return the seconds from ``now`` until this deadline or an outer one, whichever comes first."""
         if self._is_interrupted and self._end > now:
             self._end, self._grace = now, _GRACE_SECONDS
         own = self._end - now + (self._grace if with_grace else 0)
@@ -68,6 +69,7 @@ def remaining() -> float:
 
 
 def is_interrupted() -> bool:
+    """Tell whether the current deadline has been brought forward by Ctrl-C."""
     deadline = _current.get()
     return deadline is not None and deadline.is_interrupted
 

@@ -9,11 +9,35 @@ Place = tuple[str | int, ...]
 
 
 class McpollError(Exception):
-    """Base class of every error that mcpoll raises."""
+    """This is the base class of every error that mcpoll raises.
+
+    Examples
+    --------
+    >>> issubclass(mp.UnstableError, mp.McpollError)
+    True
+    """
 
 
 class ModelError(McpollError, ValueError):
-    """Bad input. ``place`` is the path to the value, ``cause`` says what is wrong with it."""
+    """This error is raised for bad input, and names its place and its cause.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong with the value.
+    place : tuple, optional
+        The keys and indices that lead to the value, such as ``("queues", 0, "rate")``.
+    file : str, optional
+        The file that holds the value.
+
+    Examples
+    --------
+    >>> try:
+    ...     mp.Limited(k=2.5)
+    ... except mp.ModelError as error:
+    ...     print(error.place, error.cause)
+    ('k',) must be a whole number, got 2.5
+    """
 
     def __init__(self, cause: str, place: Place = (), file: str | None = None) -> None:
         super().__init__(cause, place, file)
@@ -24,33 +48,75 @@ class ModelError(McpollError, ValueError):
         return ": ".join(part for part in (self.file, path.removeprefix("."), self.cause) if part)
 
     def within(self, *place: str | int) -> ModelError:
-        """The same error, seen from the part of the model that holds it."""
+        """Return the same error as seen from the part of the model that holds the value.
+
+        Parameters
+        ----------
+        *place : str or int
+            The keys and indices that lead to the start of the present ``place``.
+
+        Returns
+        -------
+        ModelError
+            A new error with the longer place.
+        """
         return ModelError(self.cause, (*place, *self.place), self.file)
 
 
 class UnstableError(McpollError):
-    """The model has no stationary distribution."""
+    """This error is raised if the model has no stationary distribution.
+
+    Examples
+    --------
+    >>> mp.solve(mp.Model([mp.Queue(1.2, 1, "gated")], mp.Cyclic(0.5)))
+    Traceback (most recent call last):
+    mcpoll.errors.UnstableError: ...
+    """
 
 
 class UnsettledError(UnstableError):
-    """No condition decides it, but its solution did not settle. With more time it might."""
+    """No known condition decides the model's stability, and its solution did not converge in the time given."""
 
 
 class UnsupportedError(McpollError):
-    """A method or law does not apply to this model."""
+    """This error is raised if a method, law or approximation does not apply to the model.
+
+    Examples
+    --------
+    >>> mp.solve(mp.Model([mp.Queue(0.1, 1, "2-limited", count=2)], mp.Cyclic(0.5)), method="branching")
+    Traceback (most recent call last):
+    mcpoll.errors.UnsupportedError: ...
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked for."""
+    """This warning says that a result is less accurate than was asked for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", mp.AccuracyWarning)  # a result that misses tol now raises
+    ...     solution = mp.solve(mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)))
+    """
 
 
 class NoEffectWarning(UserWarning):
-    """An input is valid, but changes nothing where it stands."""
+    """This warning says that an input is valid, but changes nothing where it stands.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = mp.Model([mp.Queue(0.2, 1, mp.GatedLimited(9), capacity=4)], mp.Cyclic(0.5))
+    >>> print(caught[0].message)
+    queues[0].discipline.k: has no effect, since the gate never holds more than the queue's capacity
+    """
 
 
 @contextmanager
 def out_of_memory_refused(subject: str) -> Iterator[None]:
-    """For work that has no partial result to return."""
+    """Turn a `MemoryError` into an `UnsupportedError`, around work that has no partial result to return."""
     try:
         yield
     except MemoryError:

@@ -12,13 +12,13 @@ _MOST_BY_DEFAULT = 8e9  # a large machine is usually shared
 
 
 def default_limit() -> float:
-    """Half of the least that the machine, a control group or `ulimit` allows, and at most 8 GB."""
+    """Return half of the least that the machine, a control group or `ulimit` allows, and at most 8 GB."""
     return min(min([_granted(), *_room_under_ulimit()]) / 2, _MOST_BY_DEFAULT)
 
 
 @cache
 def _granted() -> float:
-    """Read once: the files take longer than a small solve."""
+    """Return the bytes that the machine and the control groups allow. Reading them is slower than a small solve."""
     return min([_physical(), *_group_limits()])
 
 
@@ -30,7 +30,7 @@ def _physical() -> float:
 
 
 def _group_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The limits of every control group that holds this process. Above ``memory.high`` it would crawl."""
+    """Yield the limits of every control group that holds this process. Above ``memory.high`` it is throttled."""
     for folder in control_groups("memory", root):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # "max" is no limit
@@ -38,7 +38,7 @@ def _group_limits(root: Path = Path("/")) -> Iterator[int]:
 
 
 def _room_under_ulimit() -> Iterator[int]:
-    """These limits count address space, of which the libraries have already taken much."""
+    """Yield the bytes left under each `ulimit`. These count address space, of which the libraries take much."""
     try:
         import resource
     except ImportError:

@@ -12,7 +12,7 @@ _PREVIEW_ROWS = 40  # about a screen
 
 
 def plain(value: Any) -> Any:
-    """Valid as JSON: arrays become lists, and a number that is not finite becomes None."""
+    """Return ``value`` as data that is valid as JSON: arrays become lists, and infinity and NaN become None."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -23,13 +23,13 @@ def plain(value: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """``text`` with control characters written as escapes, so that it cannot steer a terminal."""
+    """Return ``text`` with control characters written as escapes, so that it cannot steer a terminal."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Columns are right-aligned, except those numbered in ``left``. ``notes`` follow the rows."""
+    """This is a table of strings, followed by ``notes``. Columns are right-aligned, except those in ``left``."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -37,7 +37,7 @@ class TextTable:
     left: Sequence[int] = (0,)
 
     def preview(self) -> TextTable:
-        """Without the middle of a long table."""
+        """Return the table without its middle rows, if it is longer than a screen."""
         if len(self.rows) <= _PREVIEW_ROWS:
             return self
         half = _PREVIEW_ROWS // 2
@@ -71,7 +71,7 @@ class TextTable:
 
 
 class Tabular:
-    """Prints as the table that ``_table`` makes: whole with `print`, shortened at a prompt or in a notebook."""
+    """A subclass prints as the table that its ``_table`` makes: whole with `print`, and shortened at a prompt."""
 
     def _table(self) -> TextTable:
         raise NotImplementedError

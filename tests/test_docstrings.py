@@ -20,7 +20,7 @@ from .test_package import sources
 
 # The docstrings of these parts of mcpoll are not held to the form yet.
 NOT_YET_DONE = {
-    *("model", "errors", "studies", "rings", "design"),
+    *("studies", "rings", "design"),
     *("solving", "solution", "laws", "approximations", "ergodicity", "system", "engines"),
 }
 

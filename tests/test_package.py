@@ -12,6 +12,7 @@ import networkx as nx
 import pytest
 
 import mcpoll as mp
+from mcpoll.model.schema import json_schema
 
 from . import reference
 from .commands import EXAMPLES, run
@@ -90,6 +91,12 @@ def test_the_shipped_schema_is_current():
         return {name: set(kind["properties"]) for name, kind in (schema["$defs"] | {"": schema}).items()}
 
     assert keys(json.loads(run("schema")[1])) == keys(SCHEMA)
+
+
+def test_the_schema_describes_a_class_by_its_summary_alone():
+    schema = json_schema()
+    assert schema["$defs"]["Limited"]["description"] == mp.Limited.__doc__.partition("\n")[0]
+    assert "---" not in json.dumps(schema) and ">>>" not in json.dumps(schema)
 
 
 def test_the_schema_accepts_clean_files():

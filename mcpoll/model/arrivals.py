@@ -14,21 +14,58 @@ LARGEST_BATCH = 10_000  # a batch's law is held as an array over its sizes
 
 
 class Geometric(Spec):
-    """A geometric batch size on 1, 2, ..."""
+    """This batch size is geometric on 1, 2, 3 and so on.
+
+    Parameters
+    ----------
+    mean : float
+        The mean number of customers in a batch, from 1 to 10,000.
+
+    Examples
+    --------
+    >>> mp.Model([mp.Queue(0.1, 1, "gated", batch=mp.Geometric(3))], mp.Cyclic(0.5)).arrival_rates
+    array([0.3])
+    """
 
     type: Literal["geometric"] = "geometric"
     mean: Annotated[Positive, Field(ge=1, le=LARGEST_BATCH)]
 
 
 class Poisson(Spec):
-    """A Poisson number of arrivals in a slot."""
+    """The number of arrivals in a slot has a Poisson distribution.
+
+    Parameters
+    ----------
+    mean : float
+        The mean number of arrivals in a slot, at most 10,000.
+
+    Examples
+    --------
+    >>> queue = mp.Queue(per_slot=mp.Poisson(0.2), service=2, discipline="gated")
+    >>> mp.Model([queue], mp.Cyclic(1), slotted=True).load
+    0.4
+    """
 
     type: Literal["poisson"] = "poisson"
     mean: Annotated[NonNegative, Field(le=LARGEST_BATCH)]
 
 
 class JointArrival(Spec):
-    """A Poisson stream whose every epoch brings ``sizes[i]`` customers to queue i."""
+    """Each epoch of this Poisson stream brings customers to several queues at once.
+
+    Parameters
+    ----------
+    rate : float
+        The number of epochs per unit of time.
+    sizes : sequence of int
+        Entry i is the number of customers that an epoch brings to queue i.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0, 1, "gated", count=2)]
+    >>> mp.Model(queues, mp.Cyclic(0.5), joint_arrivals=[mp.JointArrival(0.1, [1, 2])]).arrival_rates
+    array([0.1, 0.2])
+    """
 
     rate: NonNegative
     sizes: tuple[Annotated[Whole, Field(le=LARGEST_BATCH)], ...]
@@ -39,7 +76,7 @@ SINGLE = Discrete(values=(1,), probs=(1,))
 
 
 def scaled_count(count: AnyCount, factor: float) -> AnyCount:
-    """The arrivals in a slot, ``factor`` times as many. A discrete count becomes more or less often 0."""
+    """Return a count per slot with ``factor`` times the mean. A discrete one changes only in how often it is 0."""
     if not isinstance(count, Discrete):
         return count.replace(mean=count.mean * factor)
     values, probs = np.array(count.values), np.array(count.probs) / math.fsum(count.probs) * factor

@@ -21,6 +21,7 @@ from .parts import ModelParts
 
 
 def check_time_scale(model: ModelParts) -> None:
+    """Raise `ModelError` unless the model is wholly in continuous time, or wholly in whole slots."""
     for index, queue in enumerate(model.queues):
         if model.slotted and queue.per_slot is None and not queue.saturated:
             key = "arrivals" if queue.arrivals else "rate"
@@ -49,6 +50,7 @@ def _require_whole_length(discipline: object, place: tuple[str | int, ...]) -> N
 
 
 def check_wake(model: ModelParts) -> None:
+    """Raise `ModelError` if the server could never rest, or never be woken."""
     fed = [queue.capacity or math.inf for queue, rate in zip(model.queues, model._arrival_rates, strict=True) if rate]
     if model.wake and any(queue.saturated for queue in model.queues):
         raise ModelError("has no use beside a saturated queue, since the system is never empty", ("wake",))
@@ -58,7 +60,7 @@ def check_wake(model: ModelParts) -> None:
 
 
 def check_release(model: ModelParts, entries: list[int]) -> None:
-    """A release lengthens the move that follows a service, so every visit must end in a move."""
+    """Raise `ModelError` if a release is given where a visit may end without the move that it would lengthen."""
     if not (held := [index for index, queue in enumerate(model.queues) if queue.release]):
         return
     disciplines = getattr(model.routing, "disciplines", None) or [queue.discipline for queue in model.queues]
@@ -73,7 +75,7 @@ def check_release(model: ModelParts, entries: list[int]) -> None:
 
 
 def check_saturated(model: ModelParts, entries: list[int]) -> None:
-    """No stream may feed such a queue, and the server must leave it of its own accord."""
+    """Raise `ModelError` if a stream feeds a saturated queue, or if the server would never leave one."""
     saturated = [queue.saturated for queue in model.queues]
     for index, stream in enumerate(model.joint_arrivals):
         for queue in np.flatnonzero(np.multiply(stream.sizes, saturated)).tolist():
@@ -93,6 +95,7 @@ def check_saturated(model: ModelParts, entries: list[int]) -> None:
 
 
 def _ends_a_visit(model: ModelParts, discipline: AnyDiscipline) -> bool:
+    """Tell whether ``discipline`` ever leaves a queue that never empties."""
     if isinstance(discipline, Threshold):
         watched = model.queues[int(discipline.queue)]
         fills = model._arrival_rates[int(discipline.queue)] > 0 and (watched.capacity or math.inf) >= discipline.level
@@ -102,6 +105,7 @@ def _ends_a_visit(model: ModelParts, discipline: AnyDiscipline) -> bool:
 
 
 def _nested(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
+    """Yield each entry of a nested tuple, with its place."""
     if isinstance(value, tuple):
         for index, entry in enumerate(value):
             yield from _nested(entry, (*place, index))

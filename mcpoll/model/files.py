@@ -22,7 +22,38 @@ _FENCE = re.compile(r"^[ \t]*(?:`{3,}|~{3,})[^`\n]*$", re.MULTILINE)
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model from a TOML or JSON file. Any fault in it raises `ModelError`."""
+    """Read a model from a TOML or JSON file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its content decides between TOML and JSON. Files of samples are sought relative to its folder.
+
+    Returns
+    -------
+    Model
+        The model that the file describes.
+
+    Raises
+    ------
+    ModelError
+        If the file cannot be read or describes no valid model. The message names the file, the place and the cause.
+
+    Warns
+    -----
+    UnicodeWarning
+        If the file is not UTF-8, so that a queue's name may have been misread.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("model.toml").write_text('''
+    ... routing = { type = "cyclic", switchover = 0.5 }
+    ... queues = [{ rate = 0.2, service = 1, discipline = "gated", count = 2 }]
+    ... ''')
+    >>> mp.load("model.toml").load
+    0.4
+    """
     guessed: dict[int, str] = {}
     note_input(Path(path))
     try:
@@ -34,17 +65,17 @@ def load(path: str | os.PathLike[str]) -> Model:
         with samples_from(Path(path).parent):
             model = Model.from_dict(data)
     except ModelError as error:
-        cause = error.cause + (f"; the file {_guess(guessed)}" if guessed else "")
+        cause = error.cause + (f"; the file {_encoding_note(guessed)}" if guessed else "")
         raise ModelError(cause, error.place, os.fspath(path)) from None
     if guessed and (names := [name for name in model.names if not name.isascii()]):
         doubtful = set("".join(guessed.values()))
         name = max(names, key=lambda name: doubtful.issuperset(name))
-        message = f"{path} {_guess(guessed)}; if {name!r} looks wrong, save it as UTF-8"
+        message = f"{path} {_encoding_note(guessed)}; if {name!r} looks wrong, save it as UTF-8"
         warnings.warn(message, UnicodeWarning, stacklevel=2)
     return model
 
 
-def _guess(lines: dict[int, str]) -> str:
+def _encoding_note(lines: dict[int, str]) -> str:
     return f"is not UTF-8, first in line {min(lines)}, and was read as Windows-1252 there"
 
 
@@ -60,24 +91,31 @@ def _read(path: Path) -> bytes:
 
 
 def _decode(raw: bytes) -> tuple[str, dict[int, str]]:
-    """The text, and by number the lines that took a guess. It is UTF-8 unless a mark or zero bytes say otherwise."""
+    """Return the text and, by number, the lines whose encoding was guessed.
+
+    The text is taken to be UTF-8, unless a byte-order mark or zero bytes say otherwise.
+    """
     encoding = wide_encoding(raw)
     try:
         text = raw.decode(encoding) if encoding else raw.decode("utf-8-sig", "surrogateescape")
     except UnicodeDecodeError:
         raise ModelError("is not text in a known encoding; save it as UTF-8") from None
     lines = re.split(r"\r\n?|\n", text)
-    guessed = {number: _mended(line, number) for number, line in enumerate(lines, 1) if _STRAY_BYTE.search(line)}
+    guessed = {number: _redecoded(line, number) for number, line in enumerate(lines, 1) if _STRAY_BYTE.search(line)}
     return "\n".join(guessed.get(number, line) for number, line in enumerate(lines, 1)), guessed
 
 
-def _mended(line: str, number: int) -> str:
-    """Stray bytes are read as Windows-1252. Where they outnumber the UTF-8 characters, those are chance as well."""
+def _redecoded(line: str, number: int) -> str:
+    """Return ``line`` with its invalid bytes read as Windows-1252.
+
+    If they outnumber the valid UTF-8 characters, those are valid only by chance, and the whole line is read that way.
+    """
 
     def as_windows(text: str) -> str:
         return text.encode("utf-8", "surrogateescape").decode("cp1252")
 
-    stray, beyond_ascii = _STRAY_BYTE.subn("", line)[1], len(line) - len(line.encode("ascii", "ignore"))
+    stray = len(_STRAY_BYTE.findall(line))
+    beyond_ascii = len(line) - len(line.encode("ascii", "ignore"))
     try:
         return as_windows(line) if 2 * stray > beyond_ascii else _STRAY_BYTE.sub(lambda byte: as_windows(byte[0]), line)
     except UnicodeDecodeError:
@@ -85,7 +123,7 @@ def _mended(line: str, number: int) -> str:
 
 
 def _parse_plain_or_fenced(text: str) -> Any:
-    """A model copied from a page may still be in its Markdown fence. Its lines keep their numbers."""
+    """Parse ``text``, or else what its Markdown fence encloses. The lines keep their numbers."""
     try:
         return _parse(text)
     except ModelError:
@@ -98,7 +136,7 @@ def _parse_plain_or_fenced(text: str) -> Any:
 
 
 def _parse(text: str) -> Any:
-    """A model is a table, so in JSON it starts with a brace, and in TOML it never does."""
+    """Parse ``text`` as JSON or TOML. A model is a table, so in JSON it starts with a brace, and in TOML never."""
     if not text.strip():
         raise ModelError("is empty")
     is_json = re.match(r"\s*(\{|/[/*]|\[\s*[{\]\d])", text) is not None
@@ -113,7 +151,7 @@ def _parse(text: str) -> Any:
 
 
 def _diagnosis(error: ValueError, text: str) -> str:
-    """The parser's complaint, with the likely cause and the text around it."""
+    """Return the parser's complaint, with the likely cause and the text around it."""
     complaint = str(error).replace("Cannot overwrite a value", "a key is given twice")
     if not (where := re.search(r"line (\d+),? column (\d+)", complaint)):
         return complaint

@@ -10,7 +10,7 @@ _inputs: ContextVar[list[Path]] = ContextVar("inputs")
 
 @contextmanager
 def recording_inputs() -> Iterator[None]:
-    """Inside, `inputs` lists every model file and samples file that has been read."""
+    """Start a new record, so that `inputs` lists every model file and samples file that is read inside."""
     outer = _inputs.set([])
     try:
         yield

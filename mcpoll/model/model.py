@@ -29,11 +29,42 @@ if TYPE_CHECKING:
 
 
 class Model(Description):
-    """A polling system: ``queues``, and the ``routing`` of the one server that visits them.
+    """A polling system consists of ``queues`` and the ``routing`` of the one server that visits them.
 
-    With ``idle="stay"`` the server waits where it is when the system is empty; ``wake`` implies that. With
-    ``slotted=True`` time is counted in slots. ``queues`` is stored with every ``count`` expanded, and references
-    to queues by name are stored as numbers.
+    Parameters
+    ----------
+    queues : sequence of Queue
+        The queues, numbered from 0. They are stored with every ``count`` expanded, and references to queues by name are
+        stored as numbers.
+    routing : Cyclic, Table, Markov, Random, SkipEmpty, Priority or LongestQueue
+        The order of the visits, with the switch-over times.
+    joint_arrivals : sequence of JointArrival, optional
+        Poisson streams that bring customers to several queues at once.
+    idle : {"cycle", "stay"}, default "cycle"
+        Whether the server keeps moving in an empty system, or waits where it is.
+    slotted : bool, default False
+        Whether time is counted in slots. All times are then whole numbers, and queues have ``per_slot`` in place of
+        ``rate``.
+    wake : Wake, optional
+        When a resting server starts again. It implies ``idle="stay"``.
+
+    Raises
+    ------
+    ModelError
+        If a part is invalid, or the parts do not fit together. An unstable model is valid.
+
+    Warns
+    -----
+    NoEffectWarning
+        If an input changes nothing in this model.
+
+    Examples
+    --------
+    >>> voice = mp.Queue(rate=0.2, service=1, discipline="exhaustive", name="voice")
+    >>> data = mp.Queue(rate=0.1, service=mp.Exponential(2), discipline="1-limited")
+    >>> model = mp.Model([voice, data], mp.Cyclic(switchover=0.5))
+    >>> model.names, model.load
+    (('voice', '1'), 0.4)
     """
 
     queues: Annotated[tuple[Queue, ...], Field(min_length=1)]
@@ -45,6 +76,7 @@ class Model(Description):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
+        """Expand each ``count``, turn the names of queues into numbers, and check the model as a whole."""
         if (size := sum(queue.count for queue in self.queues)) > MOST_QUEUES:
             raise ModelError(f"at most {MOST_QUEUES:,} queues are supported, got {size:,}", ("queues",))
         check_time_scale(self)
@@ -81,6 +113,7 @@ class Model(Description):
         return queue.replace(discipline=self._numbered(queue.discipline, index, ("queues", entry, "discipline")))
 
     def _numbered(self, discipline: AnyDiscipline, index: int, place: Place) -> AnyDiscipline:
+        """Return ``discipline``, in which a threshold gives the queue that it watches by number."""
         if not isinstance(discipline, Threshold):
             return discipline
         if (watched := self._index_at(discipline.queue, (*place, "queue"))) == index:
@@ -106,7 +139,28 @@ class Model(Description):
             raise error.within(*place) from None
 
     def index(self, queue: int | str) -> int:
-        """The number of a queue that is given by number or by name."""
+        """Return the number of a queue that is given by number or by name.
+
+        Parameters
+        ----------
+        queue : int or str
+            The queue's number or name.
+
+        Returns
+        -------
+        int
+            Its position in ``queues``.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+
+        Examples
+        --------
+        >>> mp.Model([mp.Queue(0.2, 1, "gated", name="user", count=3)], mp.Cyclic(0.5)).index("user[2]")
+        2
+        """
         if isinstance(queue, str):
             queue = clean_name(queue)
             if queue in self._numbers:
@@ -123,12 +177,12 @@ class Model(Description):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Each queue's name, or its number if it has none."""
+        """This tuple holds each queue's name, or its number as text if it has none."""
         return tuple(queue.name or str(index) for index, queue in enumerate(self.queues))
 
     @property
     def arrival_rates(self) -> Floats:
-        """lambda_i: the customers offered to each queue per unit of time."""
+        """This array holds lambda_i, the number of customers offered to each queue per unit of time."""
         return self._arrival_rates.copy()
 
     @cached_property
@@ -138,12 +192,12 @@ class Model(Description):
 
     @property
     def loads(self) -> Floats:
-        """rho_i: the work offered to each queue per unit of time."""
+        """This array holds rho_i, the work offered to each queue per unit of time."""
         return self.arrival_rates * [queue.service.mean for queue in self.queues]
 
     @property
     def load(self) -> float:
-        """rho: the work offered to the server per unit of time."""
+        """This is rho, the work offered to the server per unit of time, without that of saturated queues."""
         return float(self.loads.sum())
 
     def get(self, path: str) -> Any:
@@ -167,7 +221,6 @@ class Model(Description):
 
         Examples
         --------
-        >>> import mcpoll as mp
         >>> model = mp.Model([mp.Queue(0.2, mp.Uniform(0, 3), "2-limited", count=2)], mp.Cyclic(0.5))
         >>> model.get("queues[0].discipline.k"), model.get("queues[*].service.mean")
         (2, [1.5, 1.5])
@@ -197,7 +250,6 @@ class Model(Description):
 
         Examples
         --------
-        >>> import mcpoll as mp
         >>> model = mp.Model([mp.Queue(0.2, 1, "gated", name="voice"), mp.Queue(0.1, 1, "gated")], mp.Cyclic(0.5))
         >>> model.set("queues[voice].capacity", 8).get("queues[*].capacity")
         [8, None]
@@ -210,14 +262,44 @@ class Model(Description):
         return changed
 
     def scaled(self, factor: float) -> Model:
-        """The same system with every arrival rate multiplied by ``factor``."""
+        """Return the same system with every arrival rate multiplied by ``factor``.
+
+        Parameters
+        ----------
+        factor : float
+            The factor, which is at least 0. A process of ``arrivals`` runs that much faster.
+
+        Returns
+        -------
+        Model
+            The scaled model.
+
+        Raises
+        ------
+        ModelError
+            If the factor is negative, or a discrete count per slot cannot grow that much.
+
+        Examples
+        --------
+        >>> mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)).scaled(2).load
+        0.4
+        """
         streams = [stream.replace(rate=stream.rate * factor) for stream in self.joint_arrivals]
         return self.replace(queues=[queue._scaled(factor) for queue in self.queues], joint_arrivals=streams)
 
     def routing_graph(self) -> nx.DiGraph:
-        """The routing as a networkx graph of positions, which are the queues except in a table.
+        """Return the routing as a networkx graph of positions, which are the queues except in a table.
 
-        Nodes carry ``queue``; edges carry ``switchover`` and, unless the server looks at the queues, ``probability``.
+        Returns
+        -------
+        networkx.DiGraph
+            Its nodes carry ``queue``. Its edges carry ``switchover`` and, unless the server looks at the queues,
+            ``probability``.
+
+        Examples
+        --------
+        >>> list(mp.Model([mp.Queue(0.2, 1, "gated", count=3)], mp.Cyclic(0.5)).routing_graph().edges)
+        [(0, 1), (1, 2), (2, 0)]
         """
         return self._moves.graph()
 
@@ -231,9 +313,11 @@ class Model(Description):
 
 
 def moves_of(model: Model) -> Moves:
+    """Return the model's routing as a list of moves, for use outside this package."""
     return model._moves
 
 
 def require_model(value: Any, *place: str | int) -> None:
+    """Raise `ModelError` at ``place`` unless ``value`` is a `Model`."""
     if not isinstance(value, Model):
         raise ModelError(f"must be a Model (see load and Model.from_dict), got {show(value)}", place or ("model",))

@@ -1,4 +1,4 @@
-"""A routing spelt out for so many queues."""
+"""A routing as an explicit list of moves, for a given number of queues."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 
 class Choice(NamedTuple):
-    """How a server that looks at the queues picks one of those that are not empty.
+    """This rule tells a server that looks at the queues which of the non-empty ones to visit next.
 
-    It takes the longest, if ``by_length``, and of equals the lowest of ``ranks``; if they ``rotate``, they are counted
-    on from where it stands. ``time_index[i, j]`` numbers the time from i to j, in one column if j does not matter.
+    The server takes the longest queue if ``by_length``, and of equals the one with the lowest of ``ranks``. If the
+    ranks ``rotate``, they are counted on from where it stands. ``time_index[i, j]`` is the index of the switch-over
+    time from i to j; it has a single column if j does not matter.
     """
 
     ranks: Ints
@@ -33,7 +34,7 @@ class Choice(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """A routing spelt out, with the fields of `Positions` and the times as they were written."""
+    """This lists the moves of a routing. It has the fields of `Positions`, but the times as the user wrote them."""
 
     queue: Ints
     source: Ints

@@ -18,7 +18,7 @@ _is_quiet = ContextVar("is_quiet", default=False)
 
 
 class Description(Spec):
-    """A description that is complete enough to tell which of its inputs have no effect. It warns of them when made.
+    """A description is complete enough to tell which of its inputs have no effect, and warns of them when made.
 
     A copy warns only of what is new in it, and only if a user asked for it: a search may try any value.
     """
@@ -32,10 +32,36 @@ class Description(Spec):
         raise NotImplementedError
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some arguments changed."""
+        """Return a validated copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the names of the constructor's arguments.
+
+        Returns
+        -------
+        Self
+            The copy. This object stays as it is.
+
+        Raises
+        ------
+        ModelError
+            If the copy would be invalid.
+
+        Warns
+        -----
+        NoEffectWarning
+            If the copy has a new input without effect.
+
+        Examples
+        --------
+        >>> mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)).replace(idle="stay").idle
+        'stay'
+        """
         with quietly():
             copy = super().replace(**changes)
-        if _levels_to_user() == 2:
+        if _levels_to_user() == 2:  # the user called this method directly
             self._warn_of_new(copy._without_effect())
         return copy
 
@@ -48,7 +74,7 @@ class Description(Spec):
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For a description that no user wrote."""
+    """Suppress the warnings inside, for a description that no user wrote."""
     token = _is_quiet.set(True)
     try:
         yield
@@ -57,18 +83,20 @@ def quietly() -> Iterator[None]:
 
 
 def _warn(findings: list[Finding]) -> None:
-    """There is one warning for each reason, however many places share it."""
+    """Give one warning for each reason, however many places share it."""
     places: dict[str, list[Place]] = {}
     for place, reason in findings:
         places.setdefault(reason, []).append(place)
     for reason, (first, *others) in places.items():
-        more = f" (nor have {len(others):,} more like it)" if len(others) > 1 else " (nor has one more like it)"
-        message = str(ModelError(f"has no effect{more * bool(others)}, since {reason}", first))
+        more = ""
+        if others:
+            more = f" (nor have {len(others):,} more like it)" if len(others) > 1 else " (nor has one more like it)"
+        message = str(ModelError(f"has no effect{more}, since {reason}", first))
         warnings.warn(message, NoEffectWarning, stacklevel=_levels_to_user())
 
 
 def _levels_to_user() -> int:
-    """The ``stacklevel``, for the caller, of the nearest frame outside this package and pydantic."""
+    """Return the ``stacklevel`` at which the caller reaches the nearest frame outside this package and pydantic."""
     frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (_PACKAGE, "pydantic"):
         frame, level = frame.f_back, level + 1

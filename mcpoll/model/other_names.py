@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-# By noun: what to write, and the names that people try for it.
+# For each kind of table, this maps a type to the names that people try for it.
 _TYPES = {
     "discipline": {
         "exhaustive": "E, complete, unlimited, until empty, clearing, serve all, full service",
@@ -61,7 +61,7 @@ _TYPES = {
     },
 }
 
-# By noun: the answer, where no type has that meaning.
+# For each kind of table, this maps an explanation to the names that mean no type of that kind.
 _ELSEWHERE = {
     "discipline": {
         "a queue is always served first come, first served; a discipline says when a visit ends": "FCFS, FIFO, "
@@ -78,6 +78,6 @@ _ELSEWHERE = {
 
 
 def other_names(noun: str, types: Mapping[str, object]) -> dict[str, str]:
-    """Returns the advice for each name that people try for a ``noun``. It names only ``types`` that exist."""
+    """Return the advice for each name that people try for a ``noun``. It names only ``types`` that exist."""
     advice = {f"did you mean {name!r}?": names for name, names in _TYPES.get(noun, {}).items() if name in types}
     return {name: answer for answer, names in (advice | _ELSEWHERE.get(noun, {})).items() for name in names.split(", ")}

@@ -19,18 +19,37 @@ Matrix = Annotated[tuple[tuple[Real, ...], ...], Field(min_length=1, max_length=
 
 class _Markovian(Spec):
     def _matrices(self) -> tuple[Floats, Floats]:
-        """D0 and D1, whose sum has rows that sum to 0 exactly."""
+        """Return D0 and D1, with the diagonal of D0 set so that the rows of D0 + D1 sum to 0 exactly."""
         raise NotImplementedError
 
     @property
     def rate(self) -> float:
-        """The epochs per unit of time, in the long run."""
-        silent, bringing = self._matrices()
-        return float(gth(silent + bringing) @ bringing.sum(axis=1))
+        """This is the long-run number of arrival epochs per unit of time."""
+        d0, d1 = self._matrices()
+        return float(gth(d0 + d1) @ d1.sum(axis=1))
 
 
 class MMPP(_Markovian):
-    """Poisson epochs at ``rates[j]`` while a Markov chain with this ``generator`` is in state j."""
+    """In a Markov-modulated Poisson process, the arrival rate depends on the state of a Markov chain.
+
+    Parameters
+    ----------
+    generator : matrix of float
+        The generator of the chain. It must be irreducible, and each row must sum to 0.
+    rates : sequence of float
+        Entry j is the Poisson rate of arrival epochs in state j.
+
+    Raises
+    ------
+    ModelError
+        If ``generator`` is no such matrix, or ``rates`` has another length or is all 0.
+
+    Examples
+    --------
+    >>> bursts = mp.MMPP(generator=[[-1, 1], [3, -3]], rates=[0, 2])
+    >>> mp.Queue(arrivals=bursts, service=1, discipline="gated").arrivals.rate
+    0.5
+    """
 
     type: Literal["mmpp"] = "mmpp"
     generator: Matrix
@@ -55,7 +74,25 @@ class MMPP(_Markovian):
 
 
 class MAP(_Markovian):
-    """A Markovian arrival process: ``d1`` holds the rates of the moves with an epoch, ``d0`` of those without."""
+    """In a Markovian arrival process, some transitions of a Markov chain bring an arrival epoch.
+
+    Parameters
+    ----------
+    d0 : matrix of float
+        The rates of the transitions without an epoch. Its diagonal makes each row of ``d0 + d1`` sum to 0.
+    d1 : matrix of float
+        The rates of the transitions with an epoch.
+
+    Raises
+    ------
+    ModelError
+        If ``d0 + d1`` is not an irreducible generator, or ``d1`` has a negative entry or is all 0.
+
+    Examples
+    --------
+    >>> mp.MAP(d0=[[-1, 1], [0, -1]], d1=[[0, 0], [1, 0]]).rate  # Erlang-2 gaps
+    0.5
+    """
 
     type: Literal["map"] = "map"
     d0: Matrix
@@ -63,11 +100,11 @@ class MAP(_Markovian):
 
     @model_validator(mode="after")
     def _is_valid(self) -> Self:
-        silent, bringing = _square(self.d0, len(self.d0), "d0"), _square(self.d1, len(self.d0), "d1")
-        _require_rates(_off_diagonal(silent), "d0", " off the diagonal")
-        _require_rates(bringing, "d1", "")
-        _require_generator(silent + bringing, np.abs(silent), "d0", " together with that of d1")
-        if not bringing.any():
+        d0, d1 = _square(self.d0, len(self.d0), "d0"), _square(self.d1, len(self.d0), "d1")
+        _require_rates(_off_diagonal(d0), "d0", " off the diagonal")
+        _require_rates(d1, "d1", "")
+        _require_generator(d0 + d1, np.abs(d0), "d0", " together with that of d1")
+        if not d1.any():
             raise ModelError("is all 0; for a queue without arrivals write rate = 0", ("d1",))
         return self
 
@@ -79,7 +116,18 @@ class MAP(_Markovian):
 
 
 class Renewal(Spec):
-    """Epochs with independent gaps of the time ``interarrival``."""
+    """In a renewal process, the gaps between arrival epochs are independent and have one distribution.
+
+    Parameters
+    ----------
+    interarrival : time
+        The distribution of a gap. Its mean must be above 0.
+
+    Examples
+    --------
+    >>> mp.Renewal(mp.Erlang(mean=4, k=3)).rate
+    0.25
+    """
 
     type: Literal["renewal"] = "renewal"
     interarrival: Time
@@ -92,7 +140,7 @@ class Renewal(Spec):
 
     @property
     def rate(self) -> float:
-        """The epochs per unit of time, in the long run."""
+        """This is the long-run number of arrival epochs per unit of time."""
         return 1 / self.interarrival.mean
 
     def _sped_up(self, factor: float) -> Self:
@@ -100,7 +148,20 @@ class Renewal(Spec):
 
 
 class Periodic(Spec):
-    """Epochs at ``offset``, ``offset`` + ``period``, ... Without ``offset``, results average over all offsets."""
+    """Arrival epochs come at ``offset``, ``offset + period``, ``offset + 2 * period`` and so on.
+
+    Parameters
+    ----------
+    period : float
+        The time between two epochs.
+    offset : float, optional
+        The time of the first epoch. Without it, results are averages over all offsets.
+
+    Examples
+    --------
+    >>> mp.Periodic(period=20, offset=5).rate
+    0.05
+    """
 
     type: Literal["periodic"] = "periodic"
     period: Positive
@@ -108,7 +169,7 @@ class Periodic(Spec):
 
     @property
     def rate(self) -> float:
-        """The epochs per unit of time."""
+        """This is the number of arrival epochs per unit of time."""
         return 1 / self.period
 
     def _sped_up(self, factor: float) -> Self:
@@ -121,11 +182,12 @@ Process = Annotated[AnyProcess, Field(discriminator="type"), BeforeValidator(_ch
 
 
 def matrices_of(process: MMPP | MAP) -> tuple[Floats, Floats]:
+    """Return the matrices D0 and D1 of ``process``."""
     return process._matrices()
 
 
 def sped_up(process: AnyProcess, factor: float) -> AnyProcess:
-    """With its clock running ``factor`` times as fast."""
+    """Return ``process`` with its clock running ``factor`` times as fast."""
     return process._sped_up(factor)
 
 
@@ -133,9 +195,9 @@ def _off_diagonal(matrix: Floats) -> Floats:
     return matrix - np.diag(np.diag(matrix))
 
 
-def _balanced(silent: Floats, bringing: Floats) -> tuple[Floats, Floats]:
-    moves = _off_diagonal(silent)
-    return moves - np.diag((moves + bringing).sum(axis=1)), bringing
+def _balanced(d0: Floats, d1: Floats) -> tuple[Floats, Floats]:
+    moves = _off_diagonal(d0)
+    return moves - np.diag((moves + d1).sum(axis=1)), d1
 
 
 def _square(rows: tuple[tuple[float, ...], ...], size: int, key: str) -> Floats:
@@ -153,6 +215,7 @@ def _require_rates(matrix: Floats, key: str, where: str) -> None:
 
 
 def _require_generator(generator: Floats, sizes: Floats, key: str, beside: str) -> None:
+    """Raise `ModelError` unless the rows sum to 0, relative to ``sizes``, and the chain is irreducible."""
     from scipy.sparse.csgraph import connected_components
 
     sums = generator.sum(axis=1)
@@ -160,7 +223,8 @@ def _require_generator(generator: Floats, sizes: Floats, key: str, beside: str) 
         raise ModelError(f"row {row}{beside} must sum to 0, but sums to {sums[row]:.6g}", (key, row))
     moves = _off_diagonal(generator) > 0
     count, classes = connected_components(moves, connection="strong")
-    leaving = classes[(moves & (classes[:, None] != classes)).any(axis=1)]
-    for row in np.flatnonzero(~np.isin(classes, leaving))[: count - 1].tolist():
+    if count > 1:
+        transient = classes[(moves & (classes[:, None] != classes)).any(axis=1)]
+        row = int(np.argmin(np.isin(classes, transient)))  # the first state of a closed class
         other = np.argmax(classes != classes[row])
         raise ModelError(f"is reducible: from the state of row {row}, state {other} is never reached", (key, row))

@@ -17,23 +17,71 @@ MOST_QUEUES = 100_000  # a slip in `count` must not fill the memory
 
 
 def _trimmed(name: Any) -> Any:
-    return clean_name(name) or None if isinstance(name, str) else name
+    return (clean_name(name) or None) if isinstance(name, str) else name
 
 
 class Release(Spec):
-    """The server stays until ``after_start`` from the start of its last service, and ``after_end`` from the end."""
+    """The server stays until ``after_start`` from the start of its last service, and ``after_end`` from the end.
+
+    Parameters
+    ----------
+    after_start : float, default 0
+        The least time from the start of a visit's last service until the server leaves.
+    after_end : float, default 0
+        The least time from the end of that service until the server leaves.
+
+    Examples
+    --------
+    >>> mp.Queue(0.2, 1, "gated", release={"after_end": 0.3}).release
+    Release(after_end=0.3)
+    """
 
     after_start: NonNegative = 0.0
     after_end: NonNegative = 0.0
 
 
 class Queue(Spec):
-    """A queue, or ``count`` equal ones.
+    """A queue has its own arrivals, service times and discipline.
 
-    ``rate`` is the Poisson rate of arrival epochs, each bringing a ``batch`` (one customer by default);
-    ``arrivals`` gives other epochs, and a slotted model has ``per_slot`` instead. ``capacity``
-    counts the customer in service.
-    A ``saturated`` queue never empties, and has no arrivals.
+    The arrivals are given by one of ``rate``, ``arrivals`` and ``per_slot``, unless the queue is ``saturated``.
+    ``count`` repeats the queue, and ``capacity`` counts the customer in service.
+
+    Parameters
+    ----------
+    rate : float, optional
+        The Poisson rate of arrival epochs. At 0 the wait is that of a rare customer.
+    service : time
+        The service time: a number for a constant, a distribution such as `Exponential`, or a frozen distribution of
+        `scipy.stats`. Its mean must be above 0.
+    discipline : discipline or str
+        The rule that ends a visit, such as `Limited`, or a name such as "gated" or "2-limited".
+    name : str, optional
+        A name, which works wherever the queue's number does.
+    count : int, default 1
+        The number of equal queues that this one stands for. Their names end in ``[0]``, ``[1]`` and so on.
+    batch : int, Geometric or Discrete, optional
+        The number of customers that each epoch brings. The default is one.
+    capacity : int, optional
+        The most customers that the queue holds, with the one in service. A batch is admitted as far as it fits, and the
+        rest is lost.
+    per_slot : Poisson or Discrete, optional
+        The number of arrivals in a slot. In a slotted model it replaces ``rate`` and ``batch``.
+    saturated : bool, default False
+        Whether the queue never empties. It then has no arrivals, and its throughput is a result.
+    arrivals : MMPP, MAP, Renewal or Periodic, optional
+        The arrival epochs, in place of ``rate``, if they are not Poisson.
+    release : dict, optional
+        The times ``after_start`` and ``after_end`` of a visit's last service, before which the server does not leave.
+
+    Raises
+    ------
+    ModelError
+        If a value is invalid, or the arrivals are given twice or not at all.
+
+    Examples
+    --------
+    >>> mp.Queue(0.2, mp.Exponential(1.5), "2-limited", capacity=8)
+    Queue(rate=0.2, service=Exponential(mean=1.5), discipline=Limited(k=2), capacity=8)
     """
 
     rate: NonNegative | None = None
@@ -74,7 +122,7 @@ class Queue(Spec):
         return self.replace(per_slot=scaled_count(self.per_slot, factor))
 
     def _copies(self) -> list[Queue]:
-        """The ``count`` queues that this one stands for; a name gets a suffix [0], [1], ..."""
+        """Return the ``count`` queues that this one stands for. A name gets the suffixes [0], [1] and so on."""
         if self.count == 1:
             return [self]
         if self.name is None:
@@ -83,7 +131,8 @@ class Queue(Spec):
 
 
 def stream_of(queue: Queue) -> tuple[float, AnyCount]:
-    """The epochs per unit of time, and the customers that each brings. A slot is an epoch."""
+    """Return the rate of the queue's arrival epochs, and the number that each brings. A slot counts as an epoch."""
     if queue.per_slot is not None:
         return 1.0, queue.per_slot
-    return queue.arrivals.rate if queue.arrivals else queue.rate or 0.0, queue.batch or SINGLE
+    rate = queue.arrivals.rate if queue.arrivals else queue.rate
+    return rate or 0.0, queue.batch or SINGLE

@@ -39,14 +39,15 @@ Switchover = Annotated[
 
 
 class BaseRouting(Spec):
-    """How the server chooses the next queue."""
+    """A routing says how the server chooses the next queue."""
 
     @abstractmethod
     def _moves(self, queues: int) -> Moves:
-        """Raises `ModelError` if this routing does not fit ``queues`` queues."""
+        """Return the moves among so many ``queues``, or raise `ModelError` if this routing does not fit them."""
 
 
-def _listed(switchover: Any, size: int, unit: str, *place: int) -> Sequence[Any]:
+def _one_for_each(switchover: Any, size: int, unit: str, *place: int) -> Sequence[Any]:
+    """Return ``switchover`` as a list of ``size`` entries, repeating it if it is a single time."""
     if not isinstance(switchover, tuple):
         return [switchover] * size
     if len(switchover) != size:
@@ -55,31 +56,34 @@ def _listed(switchover: Any, size: int, unit: str, *place: int) -> Sequence[Any]
     return switchover
 
 
-def _moves(queue: Ints, source: Ints, target: Ints, prob: Floats, times: Sequence[AnyTime]) -> Moves:
+def _indexed_moves(queue: Ints, source: Ints, target: Ints, prob: Floats, times: Sequence[AnyTime]) -> Moves:
+    """Return these moves with each distinct time stored once, and an index into those for each move."""
     objects = {id(time): time for time in times}  # hashing each of N^2 times would be slow
     distinct: dict[AnyTime, int] = {}
     index = {key: distinct.setdefault(time, len(distinct)) for key, time in objects.items()}
     return Moves(queue, source, target, prob, np.array([index[id(t)] for t in times]), tuple(distinct))
 
 
-def _round(order: Ints, switchover: Switchovers, unit: str) -> Moves:
-    times = _listed(switchover, len(order), unit)
+def _periodic_moves(order: Ints, switchover: Switchovers, unit: str) -> Moves:
+    """Return the moves of a server that repeats the visits in ``order``."""
+    times = _one_for_each(switchover, len(order), unit)
     for index, time in enumerate(times):
         if isinstance(time, tuple):
             takers = "markov, random, skip_empty, priority and longest_queue"
             cause = f"must be one time, got the list {show(time)}; a matrix is for the routings {takers}"
             raise ModelError(cause, ("switchover", index))
     source = np.arange(len(order))
-    return _moves(order, source, np.roll(source, -1), np.ones(len(order)), times)
+    return _indexed_moves(order, source, np.roll(source, -1), np.ones(len(order)), times)
 
 
-def _at_random(matrix: Floats, switchover: Switchovers, key: str) -> Moves:
+def _markov_moves(matrix: Floats, switchover: Switchovers, key: str) -> Moves:
+    """Return the moves that have a positive probability in ``matrix``."""
     size = len(matrix)
-    rows = [_listed(row, size, "queues", i) for i, row in enumerate(_listed(switchover, size, "queues"))]
+    rows = [_one_for_each(row, size, "queues", i) for i, row in enumerate(_one_for_each(switchover, size, "queues"))]
     source, target = np.nonzero(matrix)
     prob = (matrix / matrix.sum(axis=1, keepdims=True))[source, target]
     times = [rows[i][j] for i, j in zip(source.tolist(), target.tolist(), strict=True)]
-    moves = _moves(np.arange(size), source, target, prob, times)
+    moves = _indexed_moves(np.arange(size), source, target, prob, times)
     if len(source) < size * size:
         _require_irreducible(moves, key)
     return moves
@@ -97,19 +101,43 @@ def _require_irreducible(moves: Moves, key: str) -> None:
 
 
 class Cyclic(BaseRouting):
-    """Visit the queues in turn. Entry i of ``switchover`` is the move from queue i to the next."""
+    """The server visits the queues in turn. Entry i of ``switchover`` is the move from queue i to the next.
+
+    Parameters
+    ----------
+    switchover : time or sequence of times
+        One switch-over time for all moves, or one for each queue.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated", count=2)], mp.Cyclic([0.5, mp.Exponential(2)]))
+    """
 
     type: Literal["cyclic"] = "cyclic"
     switchover: Switchover
 
     def _moves(self, queues: int) -> Moves:
-        return _round(np.arange(queues), self.switchover, "queues")
+        return _periodic_moves(np.arange(queues), self.switchover, "queues")
 
 
 class Table(BaseRouting):
-    """Repeat the visits in ``order``. Entry p of ``switchover`` is the move from position p to the next.
+    """The server repeats the visits in ``order``, which is a polling table.
 
-    Entry p of ``disciplines``, if they are given, replaces that of the queue at position p.
+    Entry p of ``switchover`` is the move from position p to the next. Entry p of ``disciplines``, if they are given,
+    replaces that of the queue at position p.
+
+    Parameters
+    ----------
+    order : sequence of int or str
+        The queue at each position of the table. Every queue must occur.
+    switchover : time or sequence of times
+        One switch-over time for all moves, or one for each position.
+    disciplines : sequence of disciplines, optional
+        A discipline for each position.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated", count=3)], mp.Table([0, 1, 0, 2], switchover=0.5))
     """
 
     type: Literal["table"] = "table"
@@ -125,25 +153,80 @@ class Table(BaseRouting):
 
     @classmethod
     def star(cls, queues: int, switchover: Any, hub: int = 0) -> Table:
-        """Back to the ``hub`` after each other queue: 0, 1, 0, 2, ..., 0, N - 1."""
+        """Return the table that goes back to the ``hub`` after each other queue.
+
+        Parameters
+        ----------
+        queues : int
+            The number of queues.
+        switchover : time or sequence of times
+            One switch-over time for all moves, or one for each position.
+        hub : int, default 0
+            The queue that is visited at every second position.
+
+        Returns
+        -------
+        Table
+            The star table.
+
+        Examples
+        --------
+        >>> mp.Table.star(4, 0.5).order
+        (0, 1, 0, 2, 0, 3)
+        """
         order = [stop for queue in range(queues) if queue != hub for stop in (hub, queue)]
         return cls(order=tuple(order or [hub]), switchover=switchover)
 
     @classmethod
     def scan(cls, queues: int, switchover: Any) -> Table:
-        """There and back, like a lift: 0, 1, ..., N - 1, N - 1, ..., 1, 0."""
+        """Return the table that goes there and back, like a lift.
+
+        Parameters
+        ----------
+        queues : int
+            The number of queues.
+        switchover : time or sequence of times
+            One switch-over time for all moves, or one for each position.
+
+        Returns
+        -------
+        Table
+            The scan table, which visits every queue twice.
+
+        Examples
+        --------
+        >>> mp.Table.scan(3, 0.5).order
+        (0, 1, 2, 2, 1, 0)
+        """
         return cls(order=(*range(queues), *reversed(range(queues))), switchover=switchover)
 
     def _moves(self, queues: int) -> Moves:
         if missing := sorted(set(range(queues)).difference(self.order)):
             raise ModelError(f"never visits queue {missing[0]}; list every queue at least once", ("order",))
-        return _round(np.array(self.order), self.switchover, "positions")
+        return _periodic_moves(np.array(self.order), self.switchover, "positions")
 
 
 class Markov(BaseRouting):
-    """Move from queue i to j with probability ``matrix[i][j]``.
+    """The server moves from queue i to queue j with probability ``matrix[i][j]``.
 
-    Entry [i][j] of ``switchover`` is that move; entry i alone is any move from queue i.
+    ``switchover[i][j]`` is the time of that move, and a single time at ``switchover[i]`` is that of any move from queue
+    i.
+
+    Parameters
+    ----------
+    matrix : matrix of float
+        The transition probabilities. Each row sums to 1, and every queue must be reachable from every other.
+    switchover : time, sequence or matrix of times
+        One switch-over time for all moves, one for each queue that is left, or one for each pair.
+
+    References
+    ----------
+    Boxma, O. J. and Weststrate, J. A. (1989). Waiting times in polling systems with Markovian server routing. CWI
+    report BS-R8905.
+
+    Examples
+    --------
+    >>> routing = mp.Markov([[0.2, 0.8], [1, 0]], switchover=[[0.1, 0.5], [0.5, 0]])
     """
 
     type: Literal["markov"] = "markov"
@@ -156,14 +239,26 @@ class Markov(BaseRouting):
         for index, row in enumerate(self.matrix):
             if len(row) != queues:
                 raise ModelError(f"has {len(row)} entries for {queues} queues", ("matrix", index))
-        return _at_random(np.array(self.matrix), self.switchover, "matrix")
+        return _markov_moves(np.array(self.matrix), self.switchover, "matrix")
 
 
 MOST_RANDOM_QUEUES = 3_000  # there is a move for every pair
 
 
 class Random(BaseRouting):
-    """Move to queue j with probability ``probs[j]``, from anywhere. ``switchover`` is as for `Markov`."""
+    """The server moves to queue j with probability ``probs[j]``, wherever it stands.
+
+    Parameters
+    ----------
+    probs : sequence of float
+        The probability of each queue. They are above 0 and sum to 1.
+    switchover : time, sequence or matrix of times
+        The switch-over times, as for `Markov`.
+
+    Examples
+    --------
+    >>> routing = mp.Random([0.75, 0.25], switchover=0.5)
+    """
 
     type: Literal["random"] = "random"
     probs: Annotated[Probabilities, Field(max_length=MOST_RANDOM_QUEUES)]
@@ -172,19 +267,21 @@ class Random(BaseRouting):
     def _moves(self, queues: int) -> Moves:
         if len(self.probs) != queues:
             raise ModelError(f"has {len(self.probs)} entries for {queues} queues", ("probs",))
-        return _at_random(np.tile(self.probs, (queues, 1)), self.switchover, "probs")
+        return _markov_moves(np.tile(self.probs, (queues, 1)), self.switchover, "probs")
 
 
-def _looking(switchover: Switchovers, ranks: Ints, rotate: bool = False, by_length: bool = False) -> Moves:
-    """The moves of a plain cycle come with it, for rough forecasts."""
-    queues, rows = np.arange(len(ranks)), _listed(switchover, len(ranks), "queues")
+def _dynamic_moves(switchover: Switchovers, ranks: Ints, rotate: bool = False, by_length: bool = False) -> Moves:
+    """Return the `Choice` of a server that looks at the queues, with a plain cycle's moves for rough forecasts."""
+    queues, rows = np.arange(len(ranks)), _one_for_each(switchover, len(ranks), "queues")
     if any(isinstance(row, tuple) for row in rows):
-        rows = [list(_listed(row, len(ranks), "queues", i)) for i, row in enumerate(rows)]
+        rows = [list(_one_for_each(row, len(ranks), "queues", i)) for i, row in enumerate(rows)]
         for i, row in enumerate(rows):
             row[i] = row[i - 1]  # the diagonal is not used
     else:
         rows = [[time] for time in rows]
-    every = _moves(queues, queues, np.roll(queues, -1), np.ones(len(ranks)), [time for row in rows for time in row])
+    every = _indexed_moves(
+        queues, queues, np.roll(queues, -1), np.ones(len(ranks)), [time for row in rows for time in row]
+    )
     if len(ranks) == 1:
         every = every._replace(times=(as_time(0),))
     index = every.time_index.reshape(len(ranks), -1)
@@ -193,20 +290,42 @@ def _looking(switchover: Switchovers, ranks: Ints, rotate: bool = False, by_leng
 
 
 class SkipEmpty(BaseRouting):
-    """Go to the next queue in cyclic order that is not empty, the present one last; rest if all are empty.
+    """The server goes to the next queue in cyclic order that is not empty, and rests if all are empty.
 
-    Entry [i][j] of ``switchover`` is the move from i to j; entry i alone is any move from queue i.
+    The queue where it stands comes last. ``switchover[i][j]`` is the move from i to j, and a single time at
+    ``switchover[i]`` is any move from queue i.
+
+    Parameters
+    ----------
+    switchover : time, sequence or matrix of times
+        The switch-over times. A new visit to the same queue starts at once, so the diagonal is not used.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "1-limited", count=3)], mp.SkipEmpty(switchover=0.1))
     """
 
     type: Literal["skip_empty"] = "skip_empty"
     switchover: Switchover
 
     def _moves(self, queues: int) -> Moves:
-        return _looking(self.switchover, np.arange(queues), rotate=True)
+        return _dynamic_moves(self.switchover, np.arange(queues), rotate=True)
 
 
 class Priority(BaseRouting):
-    """Go to the first queue of ``order`` (default: 0, 1, 2, ...) that is not empty. The rest is as for `SkipEmpty`."""
+    """The server goes to the first queue of ``order`` that is not empty, and rests if all are empty.
+
+    Parameters
+    ----------
+    order : sequence of int or str, optional
+        Every queue once, from the highest priority to the lowest. The default is 0, 1, 2 and so on.
+    switchover : time, sequence or matrix of times
+        The switch-over times, as for `SkipEmpty`.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "1-limited", count=2)], mp.Priority([1, 0], switchover=0))
+    """
 
     type: Literal["priority"] = "priority"
     order: Annotated[tuple[QueueReference, ...], Field(min_length=1)] | None = None
@@ -216,17 +335,27 @@ class Priority(BaseRouting):
         order = np.arange(queues) if self.order is None else np.array(self.order)
         if sorted(order.tolist()) != list(range(queues)):
             raise ModelError(f"must list each of the {queues} queues once, got {show(order.tolist())}", ("order",))
-        return _looking(self.switchover, np.argsort(order))
+        return _dynamic_moves(self.switchover, np.argsort(order))
 
 
 class LongestQueue(BaseRouting):
-    """Go to the longest queue; of equals, the lowest number. The rest is as for `SkipEmpty`."""
+    """The server goes to the longest queue, or of equals to the lowest number, and rests if all are empty.
+
+    Parameters
+    ----------
+    switchover : time, sequence or matrix of times
+        The switch-over times, as for `SkipEmpty`.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "1-limited", count=2)], mp.LongestQueue(switchover=0.1))
+    """
 
     type: Literal["longest_queue"] = "longest_queue"
     switchover: Switchover
 
     def _moves(self, queues: int) -> Moves:
-        return _looking(self.switchover, np.arange(queues), by_length=True)
+        return _dynamic_moves(self.switchover, np.arange(queues), by_length=True)
 
 
 AnyRouting = Cyclic | Table | Markov | Random | SkipEmpty | Priority | LongestQueue
@@ -239,7 +368,19 @@ Routing = Annotated[AnyRouting, Field(discriminator="type"), BeforeValidator(_ch
 
 
 class Wake(Spec):
-    """The server rests in an empty system until ``level`` customers are present in all; ``setup`` follows."""
+    """The server rests in an empty system until ``level`` customers are present in all, and then takes a ``setup``.
+
+    Parameters
+    ----------
+    level : int, default 1
+        The total number of customers that wakes the server, as in an N-policy.
+    setup : time, optional
+        The time that the server needs after waking, before it serves or moves.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive")], mp.Cyclic(0), wake=mp.Wake(level=3, setup=2))
+    """
 
     level: Count = 1
     setup: Time | None = None

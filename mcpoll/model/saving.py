@@ -23,16 +23,16 @@ _BYTES_OF_A_SAMPLE = 5  # at the least, with its comma
 
 
 def save(model: Model, path: Path) -> None:
-    """Writes one file if that is small enough to load. Otherwise samples go into CSV files beside it."""
+    """Write ``model`` as one file if that is small enough to load, and otherwise with its samples in CSV files."""
     is_toml = path.suffix.lower() == ".toml"
-    parts = {name: getattr(model, name) for name in Model.model_fields} | {"queues": _counted(model.queues)}
+    parts = {name: getattr(model, name) for name in Model.model_fields} | {"queues": _with_counts(model.queues)}
     parts = {name: part for name, part in parts.items() if part != Model.model_fields[name].default}
     beside: dict[Path, bytes] = {}
     text = None
     if _BYTES_OF_A_SAMPLE * _samples_in(list(parts.values())) <= LARGEST_FILE:
-        text = _spacious(_keys(parts), is_toml).encode()
+        text = _readable(_as_data(parts), is_toml).encode()
     if text is None or len(text) > LARGEST_FILE:
-        text = _compact(_keys(parts, _SampleFiles(path, beside)), is_toml).encode()
+        text = _compact(_as_data(parts, _SampleFiles(path, beside)), is_toml).encode()
     if len(text) > LARGEST_FILE:
         raise ModelError(f"is not written: a model file has at most {LARGEST_FILE >> 20} MiB", file=str(path))
     try:
@@ -42,8 +42,8 @@ def save(model: Model, path: Path) -> None:
         raise ModelError(f"cannot be written: {error.strerror}", file=str(path)) from None
 
 
-def _counted(queues: Sequence[Queue]) -> list[Queue]:
-    """Returns the queues with ``count`` in place of each run that it would expand to."""
+def _with_counts(queues: Sequence[Queue]) -> list[Queue]:
+    """Return the queues with ``count`` in place of each run that it would expand to."""
     entries, at = [], 0
     while at < len(queues):
         first, count = queues[at], 1
@@ -66,7 +66,7 @@ def _samples_in(part: Any) -> int:
 
 
 class _SampleFiles:
-    """Names a file for each set of samples, after its content, and adds those not yet on disk to ``wanted``."""
+    """This names a file for each set of samples, after its content, and adds those not on disk to ``wanted``."""
 
     def __init__(self, model_file: Path, wanted: dict[Path, bytes]) -> None:
         self._model_file, self._wanted, self._names = model_file, wanted, dict[Empirical, str]()
@@ -83,12 +83,12 @@ class _SampleFiles:
         return self._names[time]
 
 
-def _keys(part: Any, files: _SampleFiles | None = None) -> Any:
-    """Returns ``part`` as plain data; with ``files``, in its shortest form."""
+def _as_data(part: Any, files: _SampleFiles | None = None) -> Any:
+    """Return ``part`` as plain data. With ``files``, return its shortest form, in which samples are file names."""
     if isinstance(part, dict):
-        return {name: _keys(value, files) for name, value in part.items()}
+        return {name: _as_data(value, files) for name, value in part.items()}
     if isinstance(part, list | tuple):
-        return [_keys(item, files) for item in part]
+        return [_as_data(item, files) for item in part]
     if not isinstance(part, Spec):
         return part
     if files and isinstance(part, Deterministic):
@@ -98,11 +98,11 @@ def _keys(part: Any, files: _SampleFiles | None = None) -> Any:
     if files and (_samples_in(part) or not isinstance(part, BaseTime)):
         fields = type(part).model_fields
         kept = (name for name in fields if name == "type" or getattr(part, name) != fields[name].default)
-        return {name: _keys(getattr(part, name), files) for name in kept}
+        return {name: _as_data(getattr(part, name), files) for name in kept}
     return part.to_dict()
 
 
-def _spacious(keys: dict[str, Any], is_toml: bool) -> str:
+def _readable(keys: dict[str, Any], is_toml: bool) -> str:
     import tomli_w
 
     return tomli_w.dumps(keys) if is_toml else json.dumps(keys, indent=2) + "\n"
@@ -115,7 +115,7 @@ def _compact(keys: dict[str, Any], is_toml: bool) -> str:
 
 
 def _inline(value: Any) -> str:
-    """Returns ``value`` as TOML on one line."""
+    """Return ``value`` as TOML on one line."""
     if isinstance(value, dict):
         return "{" + ",".join(f"{name}={_inline(item)}" for name, item in value.items()) + "}"
     if isinstance(value, list):
@@ -124,7 +124,7 @@ def _inline(value: Any) -> str:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    """A write that fails half-way leaves the old file as it was."""
+    """Write ``content`` by way of a temporary file, so that a failure leaves the old file as it was."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

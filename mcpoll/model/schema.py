@@ -25,7 +25,7 @@ _SECTION_TITLE = re.compile(r"\n\n[A-Z][A-Za-z ]*\n-{3,}\n")  # in a numpy-style
 
 
 def json_schema() -> dict[str, Any]:
-    """It describes clean files. The loader forgives more, and also checks what a schema cannot say."""
+    """Return the schema of clean files. The loader forgives more, and also checks what a schema cannot say."""
     schema = _rewritten(Model.model_json_schema(), _with_standard_bounds)
     schema = _rewritten(schema, _with_summary_alone)
     schema = _rewritten(schema, partial(_with_choice_of_time, time=schema["$defs"]["Queue"]["properties"]["service"]))
@@ -36,7 +36,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _allow_file(empirical: Node) -> None:
-    """The loader turns these keys into samples, so the class does not have them."""
+    """Add the keys that name a file of samples. The loader turns them into samples, so the class lacks them."""
     cell = {"type": ["string", "number", "boolean"]}
     empirical["properties"] |= {
         "file": {"type": "string"},
@@ -50,7 +50,7 @@ def _allow_file(empirical: Node) -> None:
 
 
 def _rewritten(node: Any, rewrite: Callable[[Node], Node]) -> Any:
-    """A copy with ``rewrite`` applied to each table, the innermost first."""
+    """Return a copy with ``rewrite`` applied to each table, the innermost first."""
     if isinstance(node, list):
         return [_rewritten(item, rewrite) for item in node]
     if isinstance(node, dict):
@@ -59,7 +59,7 @@ def _rewritten(node: Any, rewrite: Callable[[Node], Node]) -> Any:
 
 
 def _with_standard_bounds(node: Node) -> Node:
-    """Each bound under its standard keyword; of two, the tighter."""
+    """Put each bound under its standard keyword, keeping the tighter of two."""
     for key, (keyword, tighter) in _BOUNDS.items():
         if isinstance(bound := node.get(key), int | float):
             node[keyword] = tighter(node.pop(key), node.get(keyword, bound))
@@ -76,7 +76,7 @@ def _with_summary_alone(node: Node) -> Node:
 
 
 def _with_choice_of_time(node: Node, time: Node) -> Node:
-    """Older releases of pydantic list the classes of a switch-over time without the choice by ``type``."""
+    """Restore the choice by ``type`` among switch-over times, which older releases of pydantic leave out."""
     options = node.get("anyOf", [])
     if not all(kind in options for kind in time["oneOf"]):
         return node

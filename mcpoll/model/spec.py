@@ -18,7 +18,7 @@ from .other_names import other_names
 
 PROBABILITY_SLACK = 1e-9  # how far from 1 a list of probabilities may sum; within this it is rescaled where it is used
 
-# For keys that people try. The nearest known key would mislead: batch_size is not batch.
+# These answer keys that people try, and for which the nearest known key would mislead: batch_size is not batch.
 _ONE_SERVER = "a polling system has one server; several servers are not offered"
 _NO_BULK = "'batch', a key of a queue, means customers that arrive together; service in bulk is not offered"
 _NO_NETWORK = "customers do not move between queues: each leaves after one service, and 'routing' is the server's"
@@ -32,17 +32,17 @@ show = reprlib.repr
 
 
 def squeeze(word: object) -> str:
-    """A key or type name without the case, hyphens, underscores and spaces that people vary."""
+    """Return a key or type name without the case, hyphens, underscores and spaces that people vary."""
     return re.sub(r"[\s_\-\u2010-\u2015]+", "", unicodedata.normalize("NFKC", str(word))).casefold()
 
 
 def clean_name(name: str) -> str:
-    """A queue's name without the differences that cannot be seen."""
+    """Return a queue's name without outer blanks and in one Unicode form, since those differences cannot be seen."""
     return unicodedata.normalize("NFC", name.strip())
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown ``word``: the nearest known one, or the choices."""
+    """Return the end of a message about an unknown ``word``: the nearest known one, or else the choices."""
     known = list(known)
     if nearest := difflib.get_close_matches(str(word).casefold(), known, n=1):
         return f"did you mean {nearest[0]!r}?"
@@ -93,7 +93,7 @@ QueueReference = Annotated[int | str, BeforeValidator(_reference)]
 
 
 class Spec(BaseModel):
-    """An immutable, comparable part of a model. Bad arguments raise `ModelError`."""
+    """This is the base of the immutable, comparable parts of a model. Bad arguments raise `ModelError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -101,14 +101,15 @@ class Spec(BaseModel):
         fields = [name for name in type(self).model_fields if name != "type"]
         if len(values) > len(fields):
             raise ModelError(f"{type(self).__name__} takes at most {len(fields)} values, got {len(values)}")
-        arguments = self._spelt_right([*zip(fields, values, strict=False), *named.items()])
+        arguments = self._normalized_arguments([*zip(fields, values, strict=False), *named.items()])
         try:
             super().__init__(**arguments)
         except ValidationError as error:
-            raise _explained(error) from None
+            raise _as_model_error(error) from None
 
     @classmethod
-    def _spelt_right(cls, arguments: list[tuple[str, Any]]) -> dict[str, Any]:
+    def _normalized_arguments(cls, arguments: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Return the arguments under the exact names of their fields, with arrays turned into lists."""
         fields = {squeeze(name): name for name in cls.model_fields}
         clean: dict[str, Any] = {}
         for key, value in arguments:
@@ -126,19 +127,77 @@ class Spec(BaseModel):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Build from the keys of a model file."""
+        """Build this part from the keys of a model file.
+
+        Parameters
+        ----------
+        data : dict
+            The keys and values, as `to_dict` gives them. A nested part may be a dict too.
+
+        Returns
+        -------
+        Self
+            The validated object.
+
+        Raises
+        ------
+        ModelError
+            If a key is unknown or missing, or a value is invalid.
+
+        Examples
+        --------
+        >>> mp.Queue.from_dict({"rate": 0.2, "service": 1, "discipline": {"type": "limited", "k": 2}}).discipline
+        Limited(k=2)
+        """
         if not isinstance(data, Mapping):
             raise ModelError(f"must be a table of keys and values, got {show(data)}")
         return cls(**{str(key): value for key, value in data.items()})
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that `from_dict` reads back, without the keys left at their defaults."""
+        """Return plain data that `from_dict` reads back.
+
+        Returns
+        -------
+        dict
+            The keys of a model file, without those left at their defaults.
+
+        Raises
+        ------
+        UnsupportedError
+            If it holds a `scipy.stats` distribution that scipy does not know by name.
+
+        Examples
+        --------
+        >>> mp.Erlang(mean=2, k=3).to_dict()
+        {'type': 'erlang', 'mean': 2.0, 'k': 3}
+        """
         fields = type(self).model_fields
         kept = (name for name in fields if name == "type" or getattr(self, name) != fields[name].default)
         return {name: _plain(getattr(self, name)) for name in kept}
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some arguments changed."""
+        """Return a validated copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the names of the constructor's arguments.
+
+        Returns
+        -------
+        Self
+            The copy. This object stays as it is.
+
+        Raises
+        ------
+        ModelError
+            If the copy would be invalid.
+
+        Examples
+        --------
+        >>> mp.Erlang(mean=2, k=3).replace(k=5)
+        Erlang(mean=2.0, k=5)
+        """
         return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | changes)
 
     def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
@@ -146,7 +205,7 @@ class Spec(BaseModel):
         return [(key, value) for key, value in super().__repr_args__() if value != fields[key or ""].default]
 
     def __eq__(self, other: object) -> bool:
-        """By fields alone: cached arrays have no part in it."""
+        """Compare the fields alone, so that cached arrays play no part."""
         return type(other) is type(self) and _field_values(type(self))(self) == _field_values(type(self))(other)
 
     def __hash__(self) -> int:
@@ -178,7 +237,8 @@ _WORDING = {
 }
 
 
-def _explained(error: ValidationError) -> ModelError:
+def _as_model_error(error: ValidationError) -> ModelError:
+    """Return pydantic's first complaint as a `ModelError` in plain words."""
     problem = error.errors(include_url=False)[0]
     context = problem.get("ctx", {})
     if isinstance(inner := context.get("error"), ModelError):
@@ -192,7 +252,7 @@ def _explained(error: ValidationError) -> ModelError:
 
 
 def _advice(noun: str, word: object, types: Mapping[str, object]) -> str:
-    """Says what to write for an unknown type. The field's other names count before any likeness in spelling."""
+    """Return what to write for an unknown type. The field's other names count before a similar spelling."""
     answers = {squeeze(name): answer for name, answer in other_names(noun, types).items()}
     answers |= {squeeze(name): f"did you mean {name!r}?" for name in types}
     bare = re.sub(r"(service|discipline|policy|polling|routing|distribution|process|arrivals?)$", "", squeeze(word))
@@ -204,7 +264,7 @@ S = TypeVar("S", bound=Spec)
 
 
 def chooser(noun: str, classes: Sequence[type[S]], aliases: Mapping[str, str] | None = None) -> Callable[[Any], S]:
-    """A function that turns a type's name, or a table with a ``type`` key, into one of ``classes``."""
+    """Return a function that turns a type's name, or a table with a ``type`` key, into one of ``classes``."""
     by_name = {cls.model_fields["type"].default: cls for cls in classes}
     spellings = {squeeze(name): cls for name, cls in by_name.items()}
     spellings |= {squeeze(alias): by_name[name] for alias, name in (aliases or {}).items()}

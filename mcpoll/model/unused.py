@@ -12,10 +12,11 @@ from .routing import Cyclic, Markov
 
 
 def unused_inputs(model: ModelParts) -> Iterator[Finding]:
+    """Yield the place of each input that has no effect in ``model``, with the reason."""
     yield from _switchovers(model)
-    shortest_lap = _shortest_lap(model)
+    shortest_cycle = _shortest_cycle(model)
     for place, queue, discipline in disciplines_in_force(model):
-        for key, reason in _parameters(model, queue, discipline, shortest_lap):
+        for key, reason in _parameters(model, queue, discipline, shortest_cycle):
             yield (*place, key), reason
     for index, stream in enumerate(model.joint_arrivals):
         if stream.rate and not any(stream.sizes):
@@ -25,13 +26,13 @@ def unused_inputs(model: ModelParts) -> Iterator[Finding]:
 
 
 def _switchovers(model: ModelParts) -> Iterator[Finding]:
-    """A time of 0 is the way to fill an entry that is not used."""
+    """Yield the switch-over times of moves that are never made. A time of 0 is the right filler, and passes."""
     routing, place = model.routing, ("routing", "switchover")
     given = routing.switchover if isinstance(routing.switchover, tuple) else (routing.switchover,)
-    looks = model._moves.choice is not None
-    for i, row in enumerate(given if looks or isinstance(routing, Markov) else ()):
+    is_dynamic = model._moves.choice is not None
+    for i, row in enumerate(given if is_dynamic or isinstance(routing, Markov) else ()):
         if not isinstance(row, tuple):
-            if looks and len(model.queues) == 1 and row.mean:
+            if is_dynamic and len(model.queues) == 1 and row.mean:
                 yield place, f"under {routing.type} routing the server never leaves its only queue"
         else:
             for j, time in enumerate(row):
@@ -50,8 +51,9 @@ def why_move_is_unused(model: ModelParts, source: int, target: int) -> str | Non
 
 
 def _parameters(
-    model: ModelParts, queue: int, discipline: AnyDiscipline, shortest_lap: float
+    model: ModelParts, queue: int, discipline: AnyDiscipline, shortest_cycle: float
 ) -> Iterator[tuple[str, str]]:
+    """Yield each key of ``discipline`` that has no effect at ``queue``, with the reason."""
     room = model.queues[queue].capacity or math.inf
     match discipline:
         case GatedLimited(k=k) if k > room:
@@ -66,12 +68,12 @@ def _parameters(
         case TimedToken(rotation=rotation, synchronous=synchronous, carry=carry):
             if carry and not rotation:
                 yield "carry", "with a rotation of 0 the token is never early"
-            elif synchronous and 0 < rotation <= shortest_lap:
+            elif synchronous and 0 < rotation <= shortest_cycle:
                 yield "rotation", "the switch-overs of one cycle take that long, so the token is never early"
 
 
-def _shortest_lap(model: ModelParts) -> float:
-    """A bound from below on the time between two polls of a queue, where a timed token needs one."""
+def _shortest_cycle(model: ModelParts) -> float:
+    """Return a lower bound on the time between two polls of a queue, or 0 if no timed token needs one."""
     if not (isinstance(model.routing, Cyclic) and any(isinstance(q.discipline, TimedToken) for q in model.queues)):
         return 0.0
     if model.idle == "stay" or model.wake:

@@ -13,7 +13,7 @@ MOST_PHASES = 200  # their matrices are dense
 
 
 class PhaseLaw(TimeLaw):
-    """The time to absorption of a finite Markov chain."""
+    """This is the law of the time until a finite Markov chain is absorbed."""
 
     def __init__(self, alpha: Floats, generator: Floats) -> None:
         self.alpha, self.generator = alpha, generator
@@ -46,7 +46,7 @@ class PhaseLaw(TimeLaw):
 
 
 class GammaLaw(TimeLaw):
-    """A gamma time. It is phase-type when its shape is a whole number."""
+    """This is the law of a gamma time. It is phase-type when its shape is a whole number."""
 
     def __init__(self, shape: float, scale: float) -> None:
         self.shape, self.scale = shape, scale

@@ -16,12 +16,12 @@ _KEPT_RULES = 32  # an inversion asks for a few frequencies in each of a few ban
 
 
 def atomic_law(values: Floats, probs: Floats) -> AtomicLaw:
-    """The cheapest law for these values, which must be in order."""
+    """Return the law that is cheapest to compute with for these values, which must be in ascending order."""
     return AtomicLaw(values, probs) if len(values) <= FEW_ATOMS else CrowdedLaw(values, probs)
 
 
 class CrowdedLaw(AtomicLaw):
-    """Its ``values`` are in order. Its nodes give the sum over all of them, to rounding."""
+    """This law has very many ``values``, in ascending order. A few nodes give any smooth sum over them, to rounding."""
 
     def __init__(self, values: Floats, probs: Floats) -> None:
         super().__init__(values, probs)
@@ -29,7 +29,7 @@ class CrowdedLaw(AtomicLaw):
         self._moments: dict[tuple[int, float], float] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy for another process goes without the rules."""
+        """Leave the cached rules out of a copy for another process."""
         return CrowdedLaw, (self.values, self.probs)
 
     def scaled_moment(self, k: int, unit: float) -> float:
@@ -46,7 +46,11 @@ class CrowdedLaw(AtomicLaw):
         return float(self.probs[self.probs < 1 / FEW_ATOMS].max(initial=0))
 
     def nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]:
-        """A bin spans an octave at most, which serves any damping, and up to ``horizon`` only a few waves."""
+        """Return nodes and weights, with a Gauss rule for each bin of values.
+
+        A bin spans an octave at most, which serves any damping, and up to ``horizon`` only a few periods of
+        ``frequency``.
+        """
         top = float(self.values[-1]) or 1.0
         key = _rounded_up(max(frequency, 1 / top)), _rounded_up(min(horizon, top))
         if (rule := self._rules.get(key)) is None:
@@ -55,17 +59,17 @@ class CrowdedLaw(AtomicLaw):
             starts = np.flatnonzero(np.append(True, (np.diff(octaves) != 0) | (np.diff(cells) != 0)))
             if len(self._rules) >= _KEPT_RULES:
                 self._rules.clear()
-            rule = self._rules[key] = _thinned(self.values, self.probs, np.diff(starts, append=len(self.values)))
+            rule = self._rules[key] = _compressed(self.values, self.probs, np.diff(starts, append=len(self.values)))
         return rule
 
 
 def _rounded_up(value: float) -> float:
-    """To a power of two, so that similar questions share a rule."""
+    """Round ``value`` up to a power of two, so that similar requests share a rule."""
     return math.ldexp(1, math.frexp(value)[1])
 
 
-def _thinned(values: Floats, probs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """Each bin that holds more values than a Gauss rule has nodes is replaced by that rule."""
+def _compressed(values: Floats, probs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
+    """Return the values and probabilities with each bin replaced by its Gauss rule, if that has fewer nodes."""
     full = (sizes > _NODES) & (values[np.cumsum(sizes) - 1] > values[np.cumsum(sizes) - sizes])
     if not full.any():
         return values, probs
@@ -75,7 +79,7 @@ def _thinned(values: Floats, probs: Floats, sizes: Ints) -> tuple[Floats, Floats
 
 
 def _gauss_rules(values: Floats, probs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """Lanczos's recurrence gives the Jacobi matrix of all bins at once; its eigenvalues are a bin's nodes."""
+    """Return the Gauss rules of all bins. The Lanczos recurrence gives Jacobi matrices, whose eigenvalues are nodes."""
     starts = np.cumsum(sizes) - sizes
     low, mass = values[starts], np.add.reduceat(probs, starts)
     width = values[starts + sizes - 1] - low

@@ -22,15 +22,15 @@ _SAMPLES = np.concatenate([[-1 + 1e-14], _POINTS, [1 - 1e-14]])  # the ends show
 _AT_ENDS = legendre.legvander(_SAMPLES[[0, -1]], ORDER - 1).T
 _TO_DERIVATIVE = legendre.legder(np.linalg.inv(legendre.legvander(_SAMPLES, ORDER + 1))).T
 
-_TOLERANCE = 1e-14  # of a moment, in one piece: a little above the rounding of a density
+_TOLERANCE = 1e-14  # one piece may spoil this share of a moment: a little more than a density's rounding
 _GUARDED_POWERS = np.array([0, 2, 4, 8, 16, 32])  # the moments that the pieces are cut for
 _MOST_PIECES = 200_000  # in one round: enough for a histogram of 100,000 bins
-_OCTAVES = 200  # of tail followed; the square of a time stays within a float's range
-_FAINTEST = 1e-200  # of tail followed; a density loses its digits as it underflows
+_OCTAVES = 200  # the tail is followed this far; the square of a time stays within a float's range
+_FAINTEST = 1e-200  # the tail is followed down to this; a density loses its digits as it underflows
 
 
 class Law(NamedTuple):
-    """A law between ``low`` and ``high``. One of ``pdf`` and ``sf`` may be missing.
+    """This describes a law between ``low`` and ``high``. One of ``pdf`` and ``sf`` may be missing.
 
     The search for its bulk starts at ``scale``, since a formula may give nonsense many decades away.
     """
@@ -43,7 +43,7 @@ class Law(NamedTuple):
 
 
 class PowerTail(NamedTuple):
-    """P(T > t) = mass * (t / start)^-power beyond ``start``. ``drift`` is the doubt in the power."""
+    """Beyond ``start``, P(T > t) = mass * (t / start)^-power. ``drift`` is the uncertainty of the power."""
 
     start: float
     mass: float = 0.0
@@ -51,7 +51,7 @@ class PowerTail(NamedTuple):
     drift: float = 0.0
 
     def moment(self, k: int, unit: float) -> float:
-        """E[(T / unit)^k; T > start]."""
+        """Return E[(T / unit)^k; T > start]."""
         if self.mass == 0:
             return 0.0
         if self.power - self.drift <= k + 1e-9:
@@ -74,7 +74,7 @@ class Density:
         return 2 * self.series[:, 0]
 
     def nodes(self, edges: Floats) -> tuple[Floats, Floats]:
-        """Gauss nodes and weights, one row for each interval. No interval may span two pieces."""
+        """Return Gauss nodes and weights, one row for each interval. No interval may span two pieces."""
         piece = np.searchsorted(self.edges, edges[:-1], side="right") - 1
         width = np.diff(self.edges)[piece, None]
         share = np.diff(edges)[:, None] / width
@@ -88,23 +88,23 @@ class Density:
         return values[weights > 0], weights[weights > 0]
 
     def moment(self, k: int, unit: float = 1.0) -> float:
-        """E[(T / unit)^k], which may be infinite."""
+        """Return E[(T / unit)^k], which may be infinite."""
         values, weights = self._all_nodes
         with np.errstate(all="ignore"):
             roots = np.sqrt(weights) * (values / unit) ** (k / 2)  # a far value's power alone would overflow
             return float(roots @ roots) + self.tail.moment(k, unit)
 
     @cached_property
-    def _ladder(self) -> tuple[Floats, Floats, Floats]:
-        """Within each piece, the integral's series; and the probability at 32 even steps of every piece."""
+    def _cdf_table(self) -> tuple[Floats, Floats, Floats]:
+        """Return each piece's integrated series, the probability below it, and the cdf at 32 even steps in each."""
         integrals = legendre.legint(self.series, lbnd=-1, axis=1)
         below = np.cumsum(self.masses) - self.masses
         steps = below[:, None] + integrals @ legendre.legvander(np.arange(32) / 16 - 1, ORDER).T
         return integrals, below, np.maximum.accumulate(np.append(steps, self.masses.sum()))
 
     def ppf(self, chances: Floats) -> Floats:
-        """Quantiles, by interpolation and a step of Newton's method."""
-        integrals, below, steps = self._ladder
+        """Return the quantiles, by interpolation and a step of Newton's method."""
+        integrals, below, steps = self._cdf_table
         step = np.clip(np.searchsorted(steps, chances) - 1, 0, len(steps) - 2)
         piece, first, rise = step // 32, step % 32 / 16 - 1, np.maximum(steps[step + 1] - steps[step], 1e-300)
         x = first + np.clip((chances - steps[step]) / rise, 0, 1) / 16
@@ -117,11 +117,11 @@ class Density:
 def fit_density(law: Law) -> Density:
     """Cut ``law`` into pieces. The result's ``error`` is large or NaN if that fails."""
     with np.errstate(all="ignore"):
-        edges, tail = _outline(law)
+        edges, tail = _initial_edges(law)
         pieces = _refined(law, edges, None)
         for _ in range(3):  # a narrow peak may lie between all the points seen so far
             missing = abs(1 - tail.mass - 2 * pieces.series[:, 0].sum())
-            if not missing > 1e-12 + pieces.doubts.sum() or len(pieces.edges) > _MOST_PIECES / 8:
+            if not missing > 1e-12 + pieces.errors.sum() or len(pieces.edges) > _MOST_PIECES / 8:
                 break
             if law.sf is None:
                 edges = np.unique(np.linspace(pieces.edges[:-1], pieces.edges[1:], 9))
@@ -134,13 +134,13 @@ def fit_density(law: Law) -> Density:
         density = Density(pieces.edges, pieces.series / mass, tail, 0.0)
         mean = density.moment(1)
         spread, reach = density.moment(2, mean or 1.0), pieces.edges[1:] / mean
-        error = pieces.doubts @ (1 + reach + reach**2 / spread) + 10 * abs(1 - mass) + 10 * _TOLERANCE
+        error = pieces.errors @ (1 + reach + reach**2 / spread) + 10 * abs(1 - mass) + 10 * _TOLERANCE
         error += tail.moment(2, mean or 1.0) / spread * 4 * tail.drift / np.float64(tail.power - 2)
         return Density(density.edges, density.series, tail, float(error))
 
 
-def _middle(law: Law) -> float:
-    """Roughly how far above its lower end the law lies."""
+def _typical_offset(law: Law) -> float:
+    """Return roughly how far above its lower end the bulk of the law lies."""
     if law.sf is None:
         assert law.pdf is not None
         offsets = min(law.high - law.low, law.scale * 2.0**60) * 2 ** -np.arange(0.125, 120, 0.125)
@@ -153,9 +153,9 @@ def _middle(law: Law) -> float:
     return offset
 
 
-def _outline(law: Law) -> tuple[Floats, PowerTail]:
-    """Edges an octave apart, as far as the tail can be followed, and what lies beyond them."""
-    middle = _middle(law)
+def _initial_edges(law: Law) -> tuple[Floats, PowerTail]:
+    """Return edges an octave apart, as far as the tail can be followed, and the tail that lies beyond them."""
+    middle = _typical_offset(law)
     edges, heights = [law.low, *(law.low + middle * 2.0 ** np.arange(-3, 0))], []
     faintest = _FAINTEST if law.pdf else 1e-11  # sf may be 1 - cdf
     for octave in range(_OCTAVES):
@@ -180,12 +180,12 @@ def _outline(law: Law) -> tuple[Floats, PowerTail]:
 class _Pieces(NamedTuple):
     edges: Floats
     series: Floats
-    doubts: Floats
+    errors: Floats
     """The probability that each piece may have wrong."""
 
 
 def _sampled(law: Law, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """The series of each piece, and the probability by which it may miss the law."""
+    """Return the Legendre series of each piece, and the probability by which it may miss the law."""
     half = (right - left)[:, None] / 2
     points = left[:, None] + half * (_SAMPLES + 1)
     if law.pdf is None:
@@ -241,11 +241,11 @@ def _refined(law: Law, edges: Floats, mismatch: float | None) -> _Pieces:
 def _weigh_narrow_pieces(sf: Curve, pieces: _Pieces, size: float) -> None:
     """Give a narrow piece that no polynomial fits its true probability: where that lies inside hardly matters."""
     left, right = pieces.edges[:-1], pieces.edges[1:]
-    narrow = (right - left < 1e-4 * size) & ((pieces.doubts > _TOLERANCE) | (right - left < 1e-13 * right))
+    narrow = (right - left < 1e-4 * size) & ((pieces.errors > _TOLERANCE) | (right - left < 1e-13 * right))
     if narrow.any():
         masses = np.maximum(sf(left[narrow]) - sf(right[narrow]), 0)
-        series, doubts = pieces.series[narrow], pieces.doubts[narrow]
-        shapeless = doubts >= 0.01 * series[:, 0]
+        series, errors = pieces.series[narrow], pieces.errors[narrow]
+        shapeless = errors >= 0.01 * series[:, 0]
         series[shapeless] = np.eye(ORDER)[0]
         pieces.series[narrow] = series * (masses / (2 * series[:, 0]))[:, None]
-        pieces.doubts[narrow] = np.where(shapeless, masses, doubts) * (right - left)[narrow] / size
+        pieces.errors[narrow] = np.where(shapeless, masses, errors) * (right - left)[narrow] / size

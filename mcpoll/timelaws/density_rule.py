@@ -15,12 +15,12 @@ _UNDAMPED_CELLS, _BULK_TAIL, _BULKS = 150, 1e-6, 4
 
 
 def density_rule(density: Density, frequency: float, horizon: float) -> tuple[Floats, Floats]:
-    """Nodes and weights for E[f(T)], where f varies like exp(i * frequency * T) up to ``horizon``."""
+    """Return nodes and weights for E[f(T)], where f varies like exp(i * frequency * T) up to ``horizon``."""
     return _rule(density, _rounded_up(frequency), _rounded_up(horizon))
 
 
 def _rounded_up(value: float) -> float:
-    """Near requests share a rule."""
+    """Round ``value`` up to a power of the square root of two, so that similar requests share a rule."""
     return 2 ** (math.ceil(2 * math.log2(value)) / 2) if 0 < value < 1e300 else value
 
 

@@ -13,6 +13,8 @@ from .summed import QuantileLaw
 
 
 class ScipyLaw(QuantileLaw):
+    """This is the law of a continuous `scipy.stats` distribution, computed from a piecewise fit of its density."""
+
     def __init__(self, distribution: Any) -> None:
         self.distribution, self.density = distribution, _fitted(distribution)
 
@@ -34,7 +36,7 @@ class ScipyLaw(QuantileLaw):
 
 
 def is_variable(value: Any) -> bool:
-    """Whether ``value`` is one of the random variables of scipy 1.15 and later, whose base classes are private."""
+    """Tell whether ``value`` is a random variable of scipy 1.15 or later, whose base classes are private."""
     return not isinstance(value, type) and all(hasattr(value, name) for name in ("icdf", "ccdf", "support"))
 
 
@@ -47,7 +49,7 @@ def support(frozen: Any) -> tuple[float, float]:
 
 
 def _defines(frozen: Any, *methods: str) -> bool:
-    """Whether the family has a formula for one of ``methods``. The generic ones are slow, rough and apt to warn."""
+    """Tell whether the family has a formula for one of ``methods``. The generic ones are slow and rough."""
     from scipy import stats
 
     family = type(getattr(frozen, "dist", frozen))
@@ -55,7 +57,7 @@ def _defines(frozen: Any, *methods: str) -> bool:
 
 
 def _scale(frozen: Any) -> float:
-    """The ``scale`` that a family was called with, or 1."""
+    """Return the ``scale`` that a family was called with, or 1."""
     if not hasattr(frozen, "kwds"):
         return 1.0
     by_place = frozen.args[frozen.dist.numargs + 1 :]

@@ -16,7 +16,7 @@ _TAIL_EDGES = np.concatenate([[0], np.geomspace(SMALLEST_TAIL, 1 / 32, 64), np.l
 
 
 class Quantiles(NamedTuple):
-    """A distribution's functions, named as in `scipy.stats`."""
+    """This holds a distribution's functions and their inverses, named as in `scipy.stats`."""
 
     cdf: Curve
     sf: Curve
@@ -31,10 +31,10 @@ def _legendre() -> tuple[Floats, Floats]:
 
 
 def expectation_rule(law: Quantiles, frequency: float, horizon: float) -> tuple[Floats, Floats]:
-    """Nodes and weights for E[f(T)], where f varies like exp(i * frequency * T) up to ``horizon``.
+    """Return nodes and weights for E[f(T)], where f varies like exp(i * frequency * T) up to ``horizon``.
 
-    The panels lie in probability space, each half measured from its own end, so that a singular
-    density or a far tail costs no accuracy.
+    The panels lie in probability space, each half measured from its own end, so that a singular density or a far tail
+    costs no accuracy.
     """
     low, high = law.ppf(np.array([SMALLEST_TAIL]))[0], law.isf(np.array([SMALLEST_TAIL]))[0]
     high = max(low, np.fmin(high, horizon))

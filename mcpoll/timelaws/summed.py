@@ -13,11 +13,11 @@ from ..arrays import Floats, Numbers
 from .law import TimeLaw, poisson_pmf
 from .quadrature import Quantiles, expectation_rule
 
-_PRODUCTS = 16  # in a row; each adds a unit of rounding
+_PRODUCTS = 16  # a row is computed afresh after so many products, since each adds a unit of rounding
 
 
 def _discounts(s: Numbers, times: Floats) -> Numbers:
-    """exp(-s t), with a row for each s. An inversion's points are evenly spaced, and then most rows are products."""
+    """Return exp(-s t), with a row for each s. If the points are evenly spaced, most rows follow by a product."""
     steps = np.diff(s.imag)
     if (
         len(s) < 3
@@ -33,10 +33,14 @@ def _discounts(s: Numbers, times: Floats) -> Numbers:
 
 
 class SummedLaw(TimeLaw):
+    """This law computes every expectation as a weighted sum over its `nodes`."""
+
     @abstractmethod
-    def nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]: ...
+    def nodes(self, frequency: float, horizon: float) -> tuple[Floats, Floats]:
+        """Return nodes and weights for E[f(T)], where f varies like exp(i * frequency * T) up to ``horizon``."""
 
     def nodes_for(self, s: Numbers) -> tuple[Floats, Floats]:
+        """Return nodes and weights that integrate exp(-s T) at all the points ``s``."""
         damping = float(s.real.min(initial=np.inf))
         return self.nodes(float(np.abs(s.imag).max(initial=0)), 40 / damping if damping > 0 else np.inf)
 
@@ -65,7 +69,7 @@ class SummedLaw(TimeLaw):
 
 
 class AtomicLaw(SummedLaw):
-    """A time that takes finitely many values."""
+    """This is the law of a time that takes finitely many values."""
 
     def __init__(self, values: Floats, probs: Floats) -> None:
         self.values, self.probs = values, probs
@@ -86,7 +90,7 @@ def constant(value: float) -> AtomicLaw:
 
 
 class QuantileLaw(SummedLaw):
-    """A continuous time without closed forms, integrated over its quantiles."""
+    """This is the law of a continuous time without closed forms, which is integrated over its quantiles."""
 
     @abstractmethod
     def quantiles(self) -> Quantiles: ...

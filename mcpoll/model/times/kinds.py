@@ -28,7 +28,18 @@ from .scipy_time import ScipyTime, is_frozen, refuse_family
 
 
 class Exponential(BaseTime):
-    """An exponential time."""
+    """This time has an exponential distribution.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which is above 0. It is not the rate.
+
+    Examples
+    --------
+    >>> mp.Exponential(mean=2).moment(2)
+    8.0
+    """
 
     type: Literal["exponential"] = "exponential"
     mean: Positive
@@ -38,7 +49,20 @@ class Exponential(BaseTime):
 
 
 class Erlang(BaseTime):
-    """The sum of ``k`` exponential phases, with ``mean`` in all."""
+    """This time is the sum of ``k`` equal exponential phases.
+
+    Parameters
+    ----------
+    mean : float
+        The mean of the whole time.
+    k : int
+        The number of phases. The squared coefficient of variation is 1 / k.
+
+    Examples
+    --------
+    >>> mp.Erlang(mean=2, k=4).moment(2)
+    5.0
+    """
 
     type: Literal["erlang"] = "erlang"
     mean: Positive
@@ -49,7 +73,20 @@ class Erlang(BaseTime):
 
 
 class Gamma(BaseTime):
-    """A gamma time with squared coefficient of variation ``scv``."""
+    """This time has a gamma distribution.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which is above 0.
+    scv : float
+        The squared coefficient of variation: the variance divided by the square of the mean.
+
+    Examples
+    --------
+    >>> mp.Gamma(mean=2, scv=0.5).moment(2)
+    6.0
+    """
 
     type: Literal["gamma"] = "gamma"
     mean: Positive
@@ -60,7 +97,20 @@ class Gamma(BaseTime):
 
 
 class Hyperexponential(BaseTime):
-    """A mixture of two exponentials with balanced means; ``scv`` is at least 1."""
+    """This time is a mixture of two exponentials with balanced means.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, to which both phases contribute equally.
+    scv : float
+        The squared coefficient of variation, which is at least 1.
+
+    Examples
+    --------
+    >>> round(mp.Hyperexponential(mean=1, scv=4).moment(2), 9)
+    5.0
+    """
 
     type: Literal["hyperexponential"] = "hyperexponential"
     mean: Positive
@@ -74,7 +124,25 @@ class Hyperexponential(BaseTime):
 
 
 class PhaseType(BaseTime):
-    """The time to absorption from the initial law ``alpha`` under the sub-generator ``generator``."""
+    """This is the time until a Markov chain with finitely many phases is absorbed.
+
+    Parameters
+    ----------
+    alpha : sequence of float
+        The probability of starting in each phase. They sum to 1.
+    generator : matrix of float
+        The sub-generator among the phases. What a row's sum falls short of 0 is the rate of absorption.
+
+    Raises
+    ------
+    ModelError
+        If ``generator`` is no sub-generator of that size, or the time never ends from some phase.
+
+    Examples
+    --------
+    >>> mp.PhaseType(alpha=[1, 0], generator=[[-2, 2], [0, -1]]).mean
+    1.5
+    """
 
     type: Literal["phase_type"] = "phase_type"
     alpha: Annotated[Probabilities, Field(max_length=MOST_PHASES)]
@@ -91,7 +159,7 @@ class PhaseType(BaseTime):
         for row in np.flatnonzero((moves < 0).any(axis=1) | (rates.sum(axis=1) > slack)):
             cause = "needs rates of at least 0 off the diagonal, and a sum of at most 0"
             raise ModelError(f"{cause}, got {list(self.generator[row])}", ("generator", int(row)))
-        ends = rates.sum(axis=1) < -slack
+        ends = rates.sum(axis=1) < -slack  # this grows into the set of phases that lead to absorption
         for _ in range(size):
             ends |= moves @ ends > 0
         if not ends.all():
@@ -100,6 +168,7 @@ class PhaseType(BaseTime):
 
     @property
     def mean(self) -> float:
+        """This is the mean time until absorption."""
         return self.moment(1)
 
     def _make_law(self) -> TimeLaw:
@@ -107,7 +176,18 @@ class PhaseType(BaseTime):
 
 
 class Deterministic(BaseTime):
-    """A constant time. A bare number means the same."""
+    """This time is a constant. A bare number means the same.
+
+    Parameters
+    ----------
+    mean : float
+        The constant, which is at least 0.
+
+    Examples
+    --------
+    >>> mp.Queue(0.2, 1.5, "gated").service
+    Deterministic(mean=1.5)
+    """
 
     type: Literal["deterministic"] = "deterministic"
     mean: NonNegative
@@ -117,7 +197,20 @@ class Deterministic(BaseTime):
 
 
 class Discrete(BaseTime):
-    """Takes ``values`` with ``probs``. It also describes a batch size or the arrivals in a slot."""
+    """This time takes one of finitely many values. It also describes a batch size or the arrivals in a slot.
+
+    Parameters
+    ----------
+    values : sequence of float
+        The values, each at least 0. Numbers of customers must be whole.
+    probs : sequence of float
+        The probability of each value. They sum to 1.
+
+    Examples
+    --------
+    >>> mp.Discrete(values=[1, 5], probs=[0.75, 0.25]).mean
+    2.0
+    """
 
     type: Literal["discrete"] = "discrete"
     values: tuple[NonNegative, ...]
@@ -131,6 +224,7 @@ class Discrete(BaseTime):
 
     @cached_property
     def mean(self) -> float:
+        """This is the mean of the values, weighted by their probabilities."""
         return self.moment(1)
 
     def _make_law(self) -> TimeLaw:
@@ -147,18 +241,43 @@ _SAMPLES_SCHEMA = {
 
 
 class Empirical(BaseTime):
-    """Takes each of the measured ``samples`` with equal probability.
+    """This time takes each of the measured ``samples`` with equal probability.
 
-    In their place, ``file`` names a CSV file, ``column`` one of its columns, and ``decimal`` its decimal mark.
-    Cells such as ``12 ms`` are converted to the model's ``unit``, and ``where`` keeps the rows that match it.
+    In their place, ``file`` names a CSV file, ``column`` one of its columns, and ``decimal`` its decimal mark. Cells
+    such as ``12 ms`` are converted to the model's ``unit``, and ``where`` keeps the rows that match it.
+
+    Parameters
+    ----------
+    samples : sequence of float, optional
+        The measured times, at most a million. Give either these or ``file``.
+    file : str or path, optional
+        A CSV file, which is read at once and not needed afterwards.
+    column : str or int, optional
+        The header of the column, or its position from 0. A file with one column needs none.
+    decimal : {".", ","}, optional
+        The decimal mark, if the file leaves it open.
+    unit : {"ns", "us", "ms", "s", "min", "h"}, optional
+        The model's unit of time, to which cells with a unit are converted.
+    where : dict, optional
+        For some columns, the value or list of values that a row must have to be kept.
+
+    Raises
+    ------
+    ModelError
+        If a sample is no time, or the file cannot be read or could be read in two ways.
+
+    Examples
+    --------
+    >>> mp.Empirical([1, 1, 2, 4]).mean
+    2.0
     """
 
     type: Literal["empirical"] = "empirical"
     samples: Annotated[tuple[float, ...], PlainValidator(as_samples), WithJsonSchema(_SAMPLES_SCHEMA)]
 
     @classmethod
-    def _spelt_right(cls, arguments: list[tuple[str, Any]]) -> dict[str, Any]:
-        """A file gives way to its samples here, so that the model never needs it again."""
+    def _normalized_arguments(cls, arguments: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Replace a file by its samples, so that the model never needs the file again."""
         given: dict[str, Any] = {}
         known = ("samples", *FILE_KEYS)
         for key, value in arguments:
@@ -179,9 +298,17 @@ class Empirical(BaseTime):
 
     @cached_property
     def mean(self) -> float:
+        """This is the mean of the samples."""
         return self.moment(1)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return plain data that `from_dict` reads back.
+
+        Returns
+        -------
+        dict
+            The type and all samples, even if they came from a file.
+        """
         return {"type": self.type, "samples": list(self.samples)}
 
     def _make_law(self) -> TimeLaw:
@@ -190,7 +317,20 @@ class Empirical(BaseTime):
 
 
 class Uniform(BaseTime):
-    """A time uniform between ``low`` and ``high``."""
+    """This time is uniform between ``low`` and ``high``.
+
+    Parameters
+    ----------
+    low : float
+        The shortest time, which is at least 0.
+    high : float
+        The longest time, which is above ``low``.
+
+    Examples
+    --------
+    >>> mp.Uniform(low=1, high=4).mean
+    2.5
+    """
 
     type: Literal["uniform"] = "uniform"
     low: NonNegative
@@ -204,6 +344,7 @@ class Uniform(BaseTime):
 
     @property
     def mean(self) -> float:
+        """This is the midpoint of the range."""
         return self.moment(1)
 
     def _make_law(self) -> TimeLaw:
@@ -211,7 +352,20 @@ class Uniform(BaseTime):
 
 
 class Lognormal(BaseTime):
-    """A lognormal time with squared coefficient of variation ``scv``."""
+    """This time has a lognormal distribution.
+
+    Parameters
+    ----------
+    mean : float
+        The mean of the time itself, not of its logarithm.
+    scv : float
+        The squared coefficient of variation: the variance divided by the square of the mean.
+
+    Examples
+    --------
+    >>> mp.Lognormal(mean=2, scv=3).moment(2)
+    16.0
+    """
 
     type: Literal["lognormal"] = "lognormal"
     mean: Positive
@@ -251,14 +405,14 @@ _choose = chooser(
 
 
 def two_moment_time(mean: float, scv: float) -> AnyTime:
-    """A usual time with this mean and squared coefficient of variation."""
+    """Return a constant, gamma, exponential or hyperexponential time with this ``mean`` and ``scv``."""
     if scv in (0, 1):
         return Exponential(mean=mean) if scv else Deterministic(mean=mean)
     return Gamma(mean=mean, scv=scv) if scv < 1 else Hyperexponential(mean=mean, scv=scv)
 
 
 def is_number(value: Any) -> bool:
-    """Whether ``value`` is meant as a bare number, in quotes or not."""
+    """Tell whether ``value`` is meant as a bare number, in quotes or not."""
     if isinstance(value, str):
         return not value.strip()[:1].isalpha()
     return isinstance(value, RealNumber) or (isinstance(value, np.ndarray) and value.ndim == 0)

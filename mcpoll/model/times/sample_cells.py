@@ -9,7 +9,7 @@ from ..spec import show
 from .samples import fault
 
 UNITS = ("ns", "us", "ms", "s", "min", "h")
-"""Those that a model may be in."""
+"""A model may be in any of these units."""
 
 _SPELLINGS = {
     Fraction(1, 10**9): "ns nsec nanosecond nanoseconds",
@@ -43,17 +43,17 @@ Terms = list[tuple[str, Fraction | None]]
 
 
 def is_numeric(cell: str, decimal: str | None = None) -> bool:
-    """Tells whether the cell is a number under the ``decimal`` mark, or under either."""
+    """Tell whether the cell is a number under the ``decimal`` mark, or under either."""
     return any(_NUMBER[mark].fullmatch(cell.strip()) for mark in decimal or ".,")
 
 
 def is_time(cell: str, decimal: str | None = None) -> bool:
-    """Tells whether the cell is a number, a duration or a clock time."""
+    """Tell whether the cell is a number, a duration or a clock time."""
     return is_numeric(cell, decimal) or bool(_CLOCK.fullmatch(cell) or _with_units(cell))
 
 
 def _with_units(cell: str) -> Terms:
-    """Returns the terms of ``12 ms``, ``1m30s`` or ``PT1M30S``, and none for any other text."""
+    """Return the terms of ``12 ms``, ``1m30s`` or ``PT1M30S``, and none for any other text."""
     text = f"{iso[1] or ''}{iso[2]}" if (iso := _ISO.fullmatch(cell)) else cell
     terms: Terms = []
     at = 0
@@ -67,6 +67,7 @@ def _with_units(cell: str) -> Terms:
 
 
 def _terms(line: int, cell: str) -> Terms:
+    """Return the terms of the time in ``cell``, or raise `ModelError` if it holds none."""
     if is_numeric(cell):
         return [(cell, None)]
     if clock := _CLOCK.fullmatch(cell):
@@ -86,7 +87,7 @@ def _terms(line: int, cell: str) -> Terms:
 
 
 def times(cells: list[tuple[int, str]], decimal: str | None, unit: str | None) -> list[float]:
-    """Returns the time in each (line, text), in the model's ``unit``. One decimal mark holds for the whole column."""
+    """Return the time in each (line, text), in the model's ``unit``. One decimal mark holds for the whole column."""
     is_plain = all(is_numeric(cell) for _, cell in cells)
     terms = [] if is_plain else [_terms(line, cell) for line, cell in cells]
     numbers = [(line, number) for (line, _), own in zip(cells, terms, strict=False) for number, _ in own] or cells
@@ -113,7 +114,7 @@ def _value(line: int, number: str, mark: str) -> float:
 
 
 def _own_unit(cells: list[tuple[int, str]], terms: list[Terms]) -> Fraction:
-    """Returns the unit in which cells are read if the model names none: the one that they all have."""
+    """Return the unit in which cells are read if the model names none: the one that they all have."""
     advice = f"give the model's unit, one of {', '.join(UNITS)}, as unit"
     if all(_CLOCK.fullmatch(cell) for _, cell in cells):
         warnings.warn(f"times such as {show(cells[0][1])} are read in seconds; {advice}", stacklevel=2)
@@ -127,7 +128,7 @@ def _own_unit(cells: list[tuple[int, str]], terms: list[Terms]) -> Fraction:
 
 
 def _decimal_mark(cells: list[tuple[int, str]]) -> str:
-    """A comma counts only where some cell can be read in no other way."""
+    """Return the column's decimal mark. It is a comma only if some cell can be read in no other way."""
     commas = [(line, cell) for line, cell in cells if "," in cell]
     if not commas:
         return "."

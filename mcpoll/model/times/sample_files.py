@@ -16,7 +16,7 @@ from ...errors import ModelError
 from ..inputs import note_input
 from ..spec import show
 from .sample_cells import SECONDS, UNITS, is_numeric, times
-from .sample_rows import PROBED, rows_of
+from .sample_rows import ROWS_INSPECTED, rows_of
 from .sample_table import table_of
 from .samples import MOST_SAMPLES, TOO_MANY, Samples, as_samples
 
@@ -33,7 +33,7 @@ _reading: ContextVar[tuple[Path, dict[str, Samples]]] = ContextVar("reading")
 
 @contextmanager
 def samples_from(folder: Path) -> Iterator[None]:
-    """Inside, a relative path starts at ``folder``, and a column that several times name is read once."""
+    """Let a relative path inside start at ``folder``, and read a column only once if several times name it."""
     outer = _reading.set((folder, {}))
     try:
         yield
@@ -42,7 +42,7 @@ def samples_from(folder: Path) -> Iterator[None]:
 
 
 def read_samples(file: Any, column: Any = None, decimal: Any = None, unit: Any = None, where: Any = None) -> Samples:
-    """Returns the times in ``column``, a header or a position from 0, of the rows that match ``where``."""
+    """Return the times in ``column``, a header or a position from 0, of the rows that match ``where``."""
     _check_keys(file, column, decimal, unit, where)
     folder, known = _reading.get((Path(), {}))
     path, request = folder / file, repr((file, column, decimal, unit, where))
@@ -76,7 +76,7 @@ def _check_keys(file: Any, column: Any, decimal: Any, unit: Any, where: Any) -> 
 def _read(
     path: Path, column: str | int | None, decimal: str | None, unit: str | None, where: Mapping[str | int, Any]
 ) -> list[float]:
-    lines = _lines(path, 4 * MOST_SAMPLES if where else MOST_SAMPLES + PROBED)
+    lines = _lines(path, 4 * MOST_SAMPLES if where else MOST_SAMPLES + ROWS_INSPECTED)
     table = table_of(*rows_of(lines, column, decimal), column, lines)
     index = table.index(column)
     table.keep(where)
@@ -85,7 +85,7 @@ def _read(
     cells = table.cells(index)
     values = times(cells, decimal, unit)
     table.refuse_summaries(index, values)
-    table.doubt_notes(index)
+    table.warn_of_notes(index)
     stated = SECONDS.get(re.split(r"[\W_]+", table.names[index].lower().rstrip(")] "))[-1])
     if unit and stated and stated != SECONDS[unit] and any(is_numeric(cell) for _, cell in cells):
         message = f"the header {show(table.names[index])} names another unit, but plain numbers are read in {unit}"
@@ -94,13 +94,13 @@ def _read(
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a mark or zero bytes at the start of a file say so."""
+    """Return the name of UTF-16 or UTF-32 if a mark or zero bytes at the ``start`` of a file say so, else None."""
     unmarked = ("utf-16-be" if start[0] == 0 else "utf-16-le") if b"\0" in start[:2] else None
     return next((name for mark, name in _MARKS if start.startswith(mark)), unmarked)
 
 
 def _lines(path: Path, most: int) -> list[str]:
-    """It stops reading as soon as there are too many."""
+    """Return the lines of the file, or raise `ModelError` as soon as more than ``most`` are filled."""
     lines, filled = [], 0
     try:
         if path.stat().st_size > LARGEST_LOG:
@@ -114,7 +114,7 @@ def _lines(path: Path, most: int) -> list[str]:
             encoding, errors = (wide, "strict") if (wide := wide_encoding(start)) else ("utf-8", "surrogateescape")
             with io.TextIOWrapper(raw, encoding, errors) as text:
                 for line in text:
-                    lines.append(line if line.isascii() else _mended(line))
+                    lines.append(line if line.isascii() else _redecoded(line))
                     filled += not line.isspace()
                     if filled > most or len(lines) > 4 * MOST_SAMPLES:
                         raise ModelError(TOO_MANY)
@@ -127,8 +127,8 @@ def _lines(path: Path, most: int) -> list[str]:
     return lines
 
 
-def _mended(line: str) -> str:
-    """What is not UTF-8 is Windows-1252, which covers Latin-1. A wrong guess cannot change a digit."""
+def _redecoded(line: str) -> str:
+    """Return ``line``, read as Windows-1252 if it is not UTF-8. A wrong guess cannot change a digit."""
     if re.search("[\udc80-\udcff]", line):
         line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
     return re.sub("[\ufeff\u200b]", "", line)

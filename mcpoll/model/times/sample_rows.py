@@ -11,8 +11,8 @@ from ...errors import ModelError
 from ..spec import show, squeeze
 from .sample_cells import SECONDS, is_numeric, is_time
 
-PROBED = 100  # the header is sought in so many rows from the top, and the separator in so many from the end
-ALONE, BLANKS = "\n", " "  # as separators: one column, and any run of blanks
+ROWS_INSPECTED = 100  # the header is sought in so many rows from the top, and the separator in so many from the end
+SINGLE_COLUMN, BLANKS = "\n", " "  # as separators: one column, and any run of blanks
 REMARK = re.compile(r"\s+#\s.*")  # after a value
 
 _SEPARATORS = "\t;|, "  # in order of preference
@@ -37,33 +37,33 @@ class Row(NamedTuple):
 
 
 def key(header: str) -> str:
-    """Returns what is compared of a header. ``#1`` keeps its mark, or it would match a sample."""
+    """Return what is compared of a header. ``#1`` keeps its mark, or it would match a sample."""
     return squeeze(header if header[1:].isdecimal() else header.lstrip("# "))
 
 
 def sample_test(samples: list[str]) -> Callable[[str], bool]:
-    """Returns the test for more such cells. Above plain numbers, ``12:30`` or ``10 min`` is a title and no sample."""
+    """Return the test for more such cells. Above plain numbers, ``12:30`` or ``10 min`` is a title and no sample."""
     times = list(filter(is_time, samples))
     return is_numeric if times and all(map(is_numeric, times)) else is_time
 
 
 def rows_of(lines: list[str], column: str | int | None, decimal: str | None) -> tuple[list[Row], str]:
-    """Returns the rows that are not empty, and their separator."""
+    """Return the rows that are not empty, and their separator."""
     comment = _SPACED_COMMENT if _is_numbered_by_hash(lines) else _COMMENT
     if lines and (declared := re.match(r'"?sep=([,;|\t])', lines[0], re.IGNORECASE)):
         separator, lines = declared[1], ["\n", *lines[1:]]
     else:
         separator = _separator(lines, comment, column, decimal)
-    if separator == ALONE:
-        _refuse_numbered_thousands(_last_samples([line.strip() for line in lines[:PROBED] if line.strip()]))
+    if separator == SINGLE_COLUMN:
+        _refuse_numbered_thousands(_last_samples([line.strip() for line in lines[:ROWS_INSPECTED] if line.strip()]))
     return list(_rows(lines, separator, comment)), separator
 
 
 def _is_numbered_by_hash(lines: list[str]) -> bool:
-    """Where every row starts with #, as tickets do, that marks no comment."""
+    """Tell whether every row of samples starts with #, as ticket numbers do, so that it marks no comment."""
     hashed = [
         index
-        for index, line in enumerate(lines[: 10 * PROBED])
+        for index, line in enumerate(lines[: 10 * ROWS_INSPECTED])
         if _COMMENT.match(line) and not _SPACED_COMMENT.match(line) and _has_time(line)
     ]
     if not hashed or any(not _COMMENT.match(line) and _has_time(line) for line in lines[hashed[0] :]):
@@ -74,7 +74,7 @@ def _is_numbered_by_hash(lines: list[str]) -> bool:
     if not above or not _has_time(above[-1]):
         return True
     # A line with a number, right above them, must be a header or a title, and no sample.
-    separator = next((each for each in _SEPARATORS if each in lines[hashed[-1]]), ALONE)
+    separator = next((each for each in _SEPARATORS if each in lines[hashed[-1]]), SINGLE_COLUMN)
     cells, row = _split(above[-1], separator), _split(lines[hashed[-1]], separator)
     return not any(map(sample_test(row), cells)) if len(cells) == len(row) > 1 else above[-1][0].isalpha()
 
@@ -84,7 +84,7 @@ def _has_time(line: str) -> bool:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == ALONE:
+    if separator == SINGLE_COLUMN:
         return [line.strip().rstrip(",;|").removeprefix('"').removesuffix('"').strip()]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
@@ -93,7 +93,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str], comment: re.Pattern[str], column: str | int | None, decimal: str | None) -> str:
-    """The separator is the first that splits most rows, unless the header shows another."""
+    """Return the first separator that splits most rows, unless the header shows another."""
     filled = [line.strip(" \n") for line in lines if _FILLED.search(line)]
     plain = [line for line in filled if not comment.match(line)]
     last = _last_samples(plain)
@@ -101,24 +101,26 @@ def _separator(lines: list[str], comment: re.Pattern[str], column: str | int | N
     # The last row breaks a tie, since the first may be a title.
     found = [each for each in present if 2 * sum(each in line for line in last) + (each in last[-1]) > len(last)]
     if isinstance(column, str):
-        headers = (_separator_of_header(some[:PROBED], [ALONE, *present], column) for some in (plain, filled))
+        headers = (
+            _separator_of_header(some[:ROWS_INSPECTED], [SINGLE_COLUMN, *present], column) for some in (plain, filled)
+        )
         shown = next(filter(None, headers), None)
-        if shown and (shown != ALONE or 2 * sum(map(is_time, last)) > len(last)):  # else the rows have names
+        if shown and (shown != SINGLE_COLUMN or 2 * sum(map(is_time, last)) > len(last)):  # else the rows have names
             return shown
     if not found:
-        return ALONE
+        return SINGLE_COLUMN
     if found[0] in "\t;|":
-        _refuse_rival_comma(plain[:PROBED], found[0], column)
+        _refuse_ambiguous_separator(plain[:ROWS_INSPECTED], found[0], column)
         return found[0]
     if all(is_time(line, decimal) for line in last):
-        return ALONE if _is_one_column(filled[:PROBED], last, column, decimal) else found[0]
-    has_header = any(re.fullmatch(r"\S+,[^\W\d]\S*", line) for line in plain[:PROBED] if not _has_time(line))
+        return SINGLE_COLUMN if _is_one_column(filled[:ROWS_INSPECTED], last, column, decimal) else found[0]
+    has_header = any(re.fullmatch(r"\S+,[^\W\d]\S*", line) for line in plain[:ROWS_INSPECTED] if not _has_time(line))
     is_between = has_header or 2 * sum(map(_has_comma_between_cells, last)) > len(last)
     return "," if found[0] == "," and is_between else found[-1]
 
 
 def _has_comma_between_cells(line: str) -> bool:
-    """Between blanks, a comma inside a number is its decimal mark."""
+    """Tell whether a comma separates cells. Between blanks, a comma inside a number is its decimal mark."""
     words = _BLANKS_IN_A_DURATION.sub("", line).split()
     return any("," in word and (len(words) == 1 or not _COMMA_NUMBER.fullmatch(word)) for word in words)
 
@@ -130,8 +132,8 @@ def _refuse_numbered_thousands(last: list[str]) -> None:
 
 
 def _last_samples(lines: list[str]) -> list[str]:
-    """Returns the last rows that hold a number, without a title, remarks or quoted text."""
-    last = [REMARK.sub("", line) for line in lines[-PROBED:]]
+    """Return the last rows that hold a number, without a title, remarks or quoted text."""
+    last = [REMARK.sub("", line) for line in lines[-ROWS_INSPECTED:]]
     start = max((index + 1 for index, line in enumerate(last[:-1]) if not _has_time(line)), default=0)
     is_sample = sample_test(last[-1:])
     below = max((index + 1 for index, line in enumerate(last) if not is_sample(line)), default=0)
@@ -143,7 +145,7 @@ def _last_samples(lines: list[str]) -> list[str]:
 
 
 def _separator_of_header(top: list[str], separators: list[str], column: str) -> str | None:
-    """The last row above the samples that names the column counts, since a title may name it too."""
+    """Return the separator of the last row above the samples that names the column. A title may name it too."""
     shown = None
     for line in top:
         if shown and any(map(is_time, _split(line, shown))):
@@ -152,8 +154,8 @@ def _separator_of_header(top: list[str], separators: list[str], column: str) -> 
     return shown
 
 
-def _refuse_rival_comma(top: list[str], separator: str, column: str | int | None) -> None:
-    """A header with commas alone suggests that the rows have ``separator`` only within a cell."""
+def _refuse_ambiguous_separator(top: list[str], separator: str, column: str | int | None) -> None:
+    """Raise `ModelError` if a header with commas alone suggests that ``separator`` occurs only within a cell."""
     first = next((index for index, line in enumerate(top) if separator in line), 0)
     is_alike = first and 0 < top[first - 1].count(",") == _QUOTED.sub("", top[first]).count(",")
     if is_alike and not isinstance(column, str) and any(map(is_numeric, re.split(r"[,;|\t]", top[first]))):
@@ -161,7 +163,7 @@ def _refuse_rival_comma(top: list[str], separator: str, column: str | int | None
 
 
 def _is_one_column(top: list[str], last: list[str], column: str | int | None, decimal: str | None) -> bool:
-    """Rows such as 1,25 or 1 234 are one number each, unless the header or a position past 0 says otherwise."""
+    """Tell whether rows such as 1,25 or 1 234 are one number each, as they are unless a header or position objects."""
     if isinstance(column, int) and column > 0:
         return False
     is_sample = sample_test(last[-1:])
@@ -190,11 +192,11 @@ def _is_one_column(top: list[str], last: list[str], column: str | int | None, de
 
 def _rows(lines: list[str], separator: str, comment: re.Pattern[str]) -> Iterator[Row]:
     source = map(str.strip, lines) if separator == BLANKS else iter(lines)
-    reader = csv.reader(source, delimiter="," if separator == ALONE else separator, skipinitialspace=True)
+    reader = csv.reader(source, delimiter="," if separator == SINGLE_COLUMN else separator, skipinitialspace=True)
     done = 0
     while done < len(lines):
         line, is_comment, before = done + 1, bool(comment.match(lines[done])), reader.line_num
-        if is_comment or separator == ALONE:  # a quote in these ends with the line
+        if is_comment or separator == SINGLE_COLUMN:  # a quote in these ends with the line
             cells, done = _split(next(source).strip(), separator), line
         else:
             try:
@@ -208,7 +210,7 @@ def _rows(lines: list[str], separator: str, comment: re.Pattern[str]) -> Iterato
 
 
 def _require_closed_quotes(lines: list[str], separator: str, width: int, line: int) -> None:
-    """A cell may hold line breaks, but a stray quote must not swallow the rows below it."""
+    """Raise `ModelError` if a stray quote has swallowed the rows below it. A cell may hold line breaks, though."""
     whole_rows = sum(
         text.count(separator) >= width - 1 and any(map(is_numeric, text.split(separator))) for text in lines
     )

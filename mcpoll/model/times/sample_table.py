@@ -13,7 +13,7 @@ from typing import Any
 from ...errors import ModelError
 from ..spec import show, suggestion
 from .sample_cells import SECONDS, is_numeric, is_time
-from .sample_rows import BLANKS, PROBED, REMARK, Row, key, sample_test
+from .sample_rows import BLANKS, REMARK, ROWS_INSPECTED, Row, key, sample_test
 
 _FAILED_SAMPLE = re.compile(r"[-+<>~=.,\s]*(\d.*|nan|inf(inity)?|n/?a|null|none|#(n/a|\S+[!?])|\?*)", re.IGNORECASE)
 _SUMMARY = re.compile(
@@ -28,19 +28,19 @@ _NOTE = re.compile(  # the start of a label that is seldom a sample's
 )
 _DATE_OR_PHRASE = re.compile(r"\d+([-/.])\d+\1\d+|\d+ [^\W\d]{3,}( [^#]|$)")
 _DIGIT = re.compile(r"\d")
-_TELLING_DIGITS = 4  # a sample that equals the sum of the others to so many digits does not do so by chance
+_SIGNIFICANT_DIGITS = 4  # a sample that equals the sum of the others to so many digits does not do so by chance
 
 
 @dataclass
 class Table:
-    """The rows of samples. ``names`` has an entry for each column, which is empty if no header names it."""
+    """This holds the rows of samples. ``names`` has an entry for each column, empty if no header names it."""
 
     names: list[str]
     rows: list[Row]
     header: Row | None
 
     def index(self, column: str | int | None) -> int:
-        """Returns the position of a column. None stands for the only one, apart from row names."""
+        """Return the position of a column. None stands for the only one, apart from row names."""
         names = self.names
         if isinstance(column, int):
             if not 0 <= column < len(names):
@@ -64,7 +64,7 @@ class Table:
         return found[0]
 
     def keep(self, where: Mapping[str | int, Any]) -> None:
-        """Drops the rows that do not match."""
+        """Drop the rows that do not match."""
         for column, wanted in where.items():
             if isinstance(column, str) and column.isdecimal() and column not in self.names:
                 column = int(column)  # the keys of a file are always text
@@ -80,7 +80,7 @@ class Table:
             self.rows = [row for row in self.rows if row.cell(index) in kept]
 
     def cells(self, index: int) -> list[tuple[int, str]]:
-        """Returns the line and the text of each sample, with its unit if that has a column of its own."""
+        """Return the line and the text of each sample, with its unit if that has a column of its own."""
         cells = [(row.line, REMARK.sub("", c) if "#" in (c := row.cell(index)) else c) for row in self.rows]
         named = [i for i, name in enumerate(self.names) if key(name) in ("unit", "units")]
         beside = index + 1 if index + 1 in named or len(named) != 1 else named[0]
@@ -95,7 +95,7 @@ class Table:
         return cells
 
     def refuse_summaries(self, index: int, values: list[float]) -> None:
-        """A total or a mean among the rows must not pass for a sample."""
+        """Raise `ModelError` if a row looks like a total or a mean, which must not pass for a sample."""
         last, above = self.rows[-1], values[:-1]
         suspects = []
         for other in set(range(len(self.names))) - {index}:
@@ -110,7 +110,11 @@ class Table:
                 if labels[-1] in summaries or (is_odd and (labels[-1] or is_mean_or_sum)):
                     suspects.append(last)
         digits = len(re.sub(r"\D", "", f"{values[-1]:.12g}").strip("0"))
-        if len(above) > 2 and digits >= _TELLING_DIGITS and math.isclose(values[-1], math.fsum(above), rel_tol=1e-9):
+        if (
+            len(above) > 2
+            and digits >= _SIGNIFICANT_DIGITS
+            and math.isclose(values[-1], math.fsum(above), rel_tol=1e-9)
+        ):
             is_numbered = index > 0 and last.cells[0].isdecimal()
             suspects += [last] * (values[-1] > max(above) and not is_numbered)
         if suspects:
@@ -120,8 +124,8 @@ class Table:
                 "delete it or start it with #, or if it is a sample, label it like the others or move it up"
             )
 
-    def doubt_notes(self, index: int) -> None:
-        """Warns of a row whose label, unlike those of the rest, reads as a statistic or as another kind of comment."""
+    def warn_of_notes(self, index: int) -> None:
+        """Warn of a row whose label, unlike those of the rest, reads as a statistic or as another kind of comment."""
         counts = Counter(row.cells[0] for row in self.rows) if index else Counter()
         notes = {label for label in counts if _NOTE.match(label) or _SUMMARY.fullmatch(label)}
         shapes = {_shape(label) for label in counts.keys() - notes} if notes else ()
@@ -136,7 +140,7 @@ class Table:
 
 
 def _shape(label: str) -> str:
-    """Labels of one series have one shape, as p94 and p95 have, or M and N."""
+    """Return a pattern that the labels of one series share, as p94 and p95 do, or M and N."""
     return "x" if len(label) == 1 and label.isalpha() else _DIGIT.sub("0", label)
 
 
@@ -152,14 +156,14 @@ def _matches(cell: str, value: Any) -> bool:
 
 
 def table_of(rows: list[Row], separator: str, column: str | int | None, lines: list[str]) -> Table:
-    """Finds the header, and checks that the rows below it fit it."""
+    """Find the header, and check that the rows below it fit it."""
     plain = _without_title([row for row in rows if not row.is_comment], rows)
     header, body = _named_header(rows, plain, column) or _unnamed_header(plain, column)
     if not body:
         raise ModelError("has no samples")
     _refuse_names_like_comments(rows, body)
     width = len(body[0].cells)
-    above = [row for row in rows[: 10 * PROBED] if row.line < body[0].line]
+    above = [row for row in rows[: 10 * ROWS_INSPECTED] if row.line < body[0].line]
     is_missing = header is None or (not isinstance(column, str) and len(_names(header, separator)) != width)
     if is_missing and above and above[-1].is_comment and len(_names(above[-1], separator)) == width > 1:
         header = above[-1]  # as numpy writes it
@@ -173,14 +177,14 @@ def table_of(rows: list[Row], separator: str, column: str | int | None, lines: l
     _require_width(body, len(names), header or body[0], separator)
     table = Table(names, body, header)
     if not isinstance(column, str):
-        _doubt_first_row(table, table.index(column), plain)
+        _check_first_row(table, table.index(column), plain)
     return table
 
 
 def _without_title(plain: list[Row], rows: list[Row]) -> list[Row]:
-    """Drops a date or the like that stands above a comment, where it could pass for a sample gone wrong."""
-    comment = next((row.line for row in rows[:PROBED] if row.is_comment), 0)
-    above = [row for row in plain[:PROBED] if row.line < comment]
+    """Drop a date or the like that stands above a comment, where it could pass for a sample gone wrong."""
+    comment = next((row.line for row in rows[:ROWS_INSPECTED] if row.is_comment), 0)
+    above = [row for row in plain[:ROWS_INSPECTED] if row.line < comment]
     is_title = all(len(row.cells) == 1 and _DATE_OR_PHRASE.match(row.cells[0]) for row in above)
     return plain[len(above) :] if is_title and not any(is_time(row.cells[0]) for row in above) else plain
 
@@ -190,29 +194,36 @@ def _names(header: Row, separator: str) -> list[str]:
 
 
 def _named_header(rows: list[Row], plain: list[Row], column: str | int | None) -> tuple[Row, list[Row]] | None:
-    """The header is the last row above the samples that names the column; failing that, a comment that does."""
+    """Return the header and the rows below it, or None if no row names the column.
+
+    The header is the last row above the samples that names it or, failing that, a comment that does.
+    """
     if not isinstance(column, str):
         return None
     is_sample = sample_test(plain[-1].cells if plain else [])
-    first = next((row.line for row in plain[:PROBED] if any(map(is_sample, row.cells))), math.inf)
-    comments = [row for row in rows[: 10 * PROBED] if row.is_comment]
-    for candidates in (plain[:PROBED], comments):
+    first = next((row.line for row in plain[:ROWS_INSPECTED] if any(map(is_sample, row.cells))), math.inf)
+    comments = [row for row in rows[: 10 * ROWS_INSPECTED] if row.is_comment]
+    for candidates in (plain[:ROWS_INSPECTED], comments):
         if named := [row for row in candidates if key(column) in map(key, row.cells)]:
             header = max((row for row in named if row.line < first), default=named[0])
             body = [row for row in plain if row.line > header.line]
             place = list(map(key, header.cells)).index(key(column))
-            is_sample = sample_test([row.cell(place) for row in body[:PROBED]])
-            if any(all(map(is_sample, filter(None, row.cells))) for row in plain[:PROBED] if row.line < header.line):
+            is_sample = sample_test([row.cell(place) for row in body[:ROWS_INSPECTED]])
+            if any(
+                all(map(is_sample, filter(None, row.cells))) for row in plain[:ROWS_INSPECTED] if row.line < header.line
+            ):
                 raise ModelError(f"has numbers above its header, which is in line {header.line}")
             return header, body
     return None
 
 
 def _unnamed_header(rows: list[Row], column: str | int | None) -> tuple[Row | None, list[Row]]:
-    """The header is the row above the first that has a number, or a duration where the samples are."""
+    """Return the header, if any, and the rows of samples. These start at the first number or duration."""
     place = column if isinstance(column, int) else -1
     is_sample = sample_test([row.cell(place) for row in rows[-1:]])
-    starts = (any(map(is_numeric, row.cells)) or is_sample(REMARK.sub("", row.cell(place))) for row in rows[:PROBED])
+    starts = (
+        any(map(is_numeric, row.cells)) or is_sample(REMARK.sub("", row.cell(place))) for row in rows[:ROWS_INSPECTED]
+    )
     first = next((index for index, starts_here in enumerate(starts) if starts_here), 1)
     while 0 < first <= len(rows) and _belongs_to_samples(rows[first - 1], place):
         first -= 1
@@ -225,12 +236,15 @@ def _unnamed_header(rows: list[Row], column: str | int | None) -> tuple[Row | No
 
 
 def _belongs_to_samples(row: Row, place: int) -> bool:
-    """A duration or a sample gone wrong, right above the first number, is no header."""
+    """Tell whether the row right above the first number is a duration or a faulty sample, and so no header."""
     return bool(_FAILED_SAMPLE.fullmatch(row.cells[0])) if len(row.cells) == 1 else is_time(row.cell(place))
 
 
 def _has_row_names(header: Row, body: list[Row], separator: str, column: str | int | None, lines: list[str]) -> bool:
-    """R's ``write.table`` leaves the row names out of the header. They are quoted as it is, or else whole numbers."""
+    """Tell whether the rows start with names that the header leaves out, as R's ``write.table`` does.
+
+    Such names are quoted as the header is, or else they are whole numbers.
+    """
     if header.is_comment or any(len(row.cells) != len(header.cells) + 1 for row in body):
         return False
     names = [row.cells[0] for row in body]
@@ -244,7 +258,7 @@ def _has_row_names(header: Row, body: list[Row], separator: str, column: str | i
 
 
 def _require_width(body: list[Row], width: int, model: Row, separator: str) -> None:
-    """Between blanks or commas, a cell more or less would shift the others unseen."""
+    """Raise `ModelError` if a row has a cell more or less, where that would shift the others unseen."""
     for line, cells, _ in body:
         if len(cells) == width:
             continue
@@ -255,7 +269,7 @@ def _require_width(body: list[Row], width: int, model: Row, separator: str) -> N
 
 
 def _refuse_names_like_comments(rows: list[Row], body: list[Row]) -> None:
-    """In a first column of words, ``#sales`` may be one more word."""
+    """Raise `ModelError` for a row such as ``#sales`` in a first column of words, since it may be one more word."""
     shaped = [
         row for row in rows if row.is_comment and row.line > body[0].line and len(row.cells) == len(body[0].cells)
     ]
@@ -268,33 +282,33 @@ def _refuse_names_like_comments(rows: list[Row], body: list[Row]) -> None:
             )
 
 
-def _doubt_first_row(table: Table, index: int, plain: list[Row]) -> None:
-    """If nobody named the column, its header may be a bad sample, and its first sample a header."""
+def _check_first_row(table: Table, index: int, plain: list[Row]) -> None:
+    """Refuse or warn if the header may be a bad sample, or the first sample a header. Nobody named the column."""
     header, text, first = table.header, table.names[index], table.rows[0]
     if header is None:
-        gaps = [below.line - row.line for row, below in pairwise(table.rows[:PROBED])]
+        gaps = [below.line - row.line for row, below in pairwise(table.rows[:ROWS_INSPECTED])]
         if gaps and first.cells[0][:1].isalpha():
             is_apart = gaps[0] > max(gaps[1:], default=1)
-            is_only_word = not any(row.cells[0][:1].isalpha() for row in table.rows[1:PROBED])
-            doubt = f"line {first.line} may be a title or a sample; start a title with #, or add a header"
+            is_only_word = not any(row.cells[0][:1].isalpha() for row in table.rows[1:ROWS_INSPECTED])
+            ambiguity = f"line {first.line} may be a title or a sample; start a title with #, or add a header"
             if is_apart and is_only_word:
-                raise ModelError(doubt)
+                raise ModelError(ambiguity)
             if is_apart or is_only_word:
-                warnings.warn(f"{doubt}; it is read as a sample", stacklevel=2)
+                warnings.warn(f"{ambiguity}; it is read as a sample", stacklevel=2)
         rest = [row.cell(index) for row in table.rows[1:]]
         if rest and first.cells == [str(number) for number in range(len(first.cells))]:
-            doubt = (
+            ambiguity = (
                 f"line {first.line}: {show(first.cell(index))} may be a sample, or the header that pandas writes; give "
                 f"column = '{index}' in quotes for a header, or add a header above a sample"
             )
             if not any(map(str.isdecimal, rest)):
-                raise ModelError(doubt)
+                raise ModelError(ambiguity)
             if all(map(str.isdecimal, rest)):
-                warnings.warn(f"{doubt}; it is read as a sample", stacklevel=2)
+                warnings.warn(f"{ambiguity}; it is read as a sample", stacklevel=2)
         return
     if not text or header.is_comment or not table.names[0]:
         return
-    above = next((row.cells for row in plain[:PROBED] if row.line == header.line - 1), [])
+    above = next((row.cells for row in plain[:ROWS_INSPECTED] if row.line == header.line - 1), [])
     name = above[index] if len(above) == len(table.names) else ""
     is_second_header = name and (any(map(is_numeric, text.split())) or re.fullmatch(r"\S+( [(\[]\S+)?", name))
     if _FAILED_SAMPLE.fullmatch(text) or re.search(r"\d[.,]\d", text) or is_second_header:

@@ -15,11 +15,11 @@ from ..spec import _number, show
 MOST_SAMPLES = 1_000_000  # a model holds them all, and so does each row of a sweep store
 LONGEST = 1e100  # as for any other time
 TOO_MANY = f"has more than {MOST_SAMPLES:,} samples, which is the limit; use a random subset"
-_SHOWN = 8  # more are summed up when printed
+_SHOWN = 8  # more samples than this are printed as a summary
 
 
 class Samples(tuple[float, ...]):
-    """Checked samples, in the order given."""
+    """This tuple holds checked samples in the order given. It caches its hash, and prints briefly."""
 
     @cached_property
     def _hash(self) -> int:
@@ -35,14 +35,14 @@ class Samples(tuple[float, ...]):
 
 
 def fault(value: float) -> str | None:
-    """Why this number is no time."""
+    """Return the reason why ``value`` cannot be a time, or None if it can."""
     if 0 <= value <= LONGEST:
         return None
     return "must not be negative" if -math.inf < value < 0 else "must be a finite number, below 1e100 in size"
 
 
 def as_samples(given: Any) -> Samples:
-    """From a list, an array, a pandas Series or any other sequence of numbers."""
+    """Return checked samples from a list, an array, a pandas Series or any other sequence of numbers."""
     if isinstance(given, Samples):
         return given
     if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):

@@ -21,7 +21,7 @@ _UNBOUNDED = 1e100  # stands for an infinite shape, which JSON cannot hold
 
 
 def is_frozen(value: Any) -> bool:
-    """Whether ``value`` is a `scipy.stats` distribution that needs no more parameters."""
+    """Tell whether ``value`` is a `scipy.stats` distribution that needs no more parameters."""
     if is_variable(value):
         return True
     return hasattr(value, "ppf") and (hasattr(value, "dist") or getattr(value, "numargs", None) == 0)
@@ -34,9 +34,10 @@ def refuse_family(value: Any) -> None:
 
 
 class ScipyTime(BaseTime):
-    """The continuous distribution ``name`` of `scipy.stats`; ``parameters`` are its shapes, loc and scale.
+    """This time has the continuous distribution ``name`` of `scipy.stats`, with these ``parameters``.
 
-    A distribution that scipy does not know by name, such as a histogram, is held in ``custom``.
+    They are its shapes, loc and scale. A distribution that scipy does not know by name, such as a histogram, is held in
+    ``custom``.
     """
 
     type: Literal["scipy"] = "scipy"
@@ -46,7 +47,7 @@ class ScipyTime(BaseTime):
 
     @staticmethod
     def describe(frozen: Any) -> dict[str, Any]:
-        """The keys of the simplest time that equals ``frozen``."""
+        """Return the keys of the simplest time that equals ``frozen``."""
         from scipy import stats
 
         family: Any = getattr(frozen, "dist", frozen)
@@ -66,7 +67,7 @@ class ScipyTime(BaseTime):
     @field_validator("parameters", mode="before")
     @classmethod
     def _infinite_ends(cls, parameters: Any, info: ValidationInfo) -> Any:
-        """A truncated family may be left open above."""
+        """Replace an infinite upper end of a truncated family by a number that JSON can hold."""
         place = {"truncnorm": 1, "truncexpon": 0, "truncpareto": 1, "truncweibull_min": 2}.get(
             info.data.get("name", "")
         )
@@ -76,7 +77,7 @@ class ScipyTime(BaseTime):
 
     @cached_property
     def distribution(self) -> Any:
-        """The frozen distribution."""
+        """This is the frozen distribution of `scipy.stats`."""
         from scipy import stats
 
         if self.custom is not None:
@@ -121,11 +122,12 @@ class ScipyTime(BaseTime):
 
 @lru_cache(maxsize=64)
 def _law_by_name(time: ScipyTime) -> TimeLaw:
-    """A sweep builds the same law again for every model."""
+    """Return the law of ``time``. It is cached, since a sweep would fit the same law again for every model."""
     return ScipyLaw(time.distribution)
 
 
 def _discrete(frozen: Any) -> dict[str, Any]:
+    """Return the keys of the `Discrete` time that lists the values of ``frozen``."""
     family = getattr(frozen, "dist", frozen)
     if math.isnan(low := support(frozen)[0]):
         raise ModelError("scipy.stats refuses the parameters of this distribution")

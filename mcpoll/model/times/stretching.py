@@ -10,7 +10,7 @@ _POWERS = {"mean": 1, "low": 1, "high": 1, "values": 1, "samples": 1, "generator
 
 
 def stretched(time: AnyTime, factor: float) -> AnyTime:
-    """``factor`` times ``time``."""
+    """Return the distribution of ``factor`` times ``time``."""
     if not isinstance(time, ScipyTime):
         keys = _POWERS.keys() & type(time).model_fields
         return time.replace(**{key: np.multiply(getattr(time, key), factor ** _POWERS[key]) for key in keys})
