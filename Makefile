@@ -3,7 +3,7 @@ VENV ?= .venv
 OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint wheel bench
+.PHONY: demo test test-oldest lint docs wheel bench
 
 demo: $(VENV)/.with-nothing
 	$(BIN)/mcpoll solve examples/alternating.toml
@@ -22,6 +22,10 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site in site/. A broken link or anchor fails it.
+docs: $(VENV)/.with-docs
+	$(BIN)/zensical build --clean --strict
 
 wheel: $(VENV)/.with-lint
 	.ci/try-install $(BIN)/python $(or $(FROM),wheel)

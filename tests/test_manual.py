@@ -1,6 +1,8 @@
 """The manual says what the product does."""
 
+import pkgutil
 import re
+from types import ModuleType
 
 import pytest
 
@@ -25,6 +27,22 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_is_listed():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in mp.__all__ if not re.search(rf"`{name}\b", text)] == []
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(r"^ *- (\S+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.MULTILINE)
+    assert {ROOT / "docs" / name for name in listed} == set(PAGES) - {ROOT / "README.md"}
+
+
+def public_objects(module):
+    """Yields the dotted name and the value of all that a module exports, and of all that those modules export."""
+    for name in getattr(module, "__all__", ()):
+        value = getattr(module, name)
+        if isinstance(value, ModuleType):
+            yield from public_objects(value)
+        else:
+            yield f"{module.__name__}.{name}", value
+
+
+def test_every_public_name_is_in_the_reference():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    listed = [pkgutil.resolve_name(name) for name in re.findall(r"^::: (\S+)$", text, re.MULTILINE)]
+    assert [name for name, value in public_objects(mp) if value not in listed] == []
