@@ -10,7 +10,10 @@ from ..solution import plots
 def against_throughput(
     ax: plots.Axes | None, throughput: Floats, lines: dict[str, Floats], style: dict[str, Any], in_seconds: bool = True
 ) -> plots.Axes:
-    """Several ``lines`` are labelled by name, after any label in ``style``, and the k-th always has colour k."""
+    """Draw ``lines`` against ``throughput``, and return the axes.
+
+    Several lines are labelled by name, after any label in ``style``, and the k-th always has colour k.
+    """
     ax = plots.axes_or_new(ax)
     for index, (name, values) in enumerate(lines.items()):
         own = dict(style)

@@ -1,4 +1,4 @@
-"""When a station passes the token on (section 8.2 and remark 8.2), and how long a frame then holds the ring."""
+"""When a station passes the token on, and how long a frame holds the ring (Groenendijk 1990, 8.2 and remark 8.2)."""
 
 from collections.abc import Iterator
 
@@ -16,13 +16,13 @@ _TAILS = np.concatenate([1 - 10.0 ** np.arange(-12, -1), [0.9, 0.7, 0.4], 10.0 *
 
 
 def is_delayed(release: Release, frame: AnyTime) -> bool:
-    """Whether the token can be held beyond the end of such a frame."""
+    """Tell whether the token can be held beyond the end of such a frame."""
     atoms = law_of(frame).atoms()
     return release.after_end > 0 or release.after_start > (0 if atoms is None else atoms[0].min())
 
 
 def until_release(release: Release, frame: AnyTime) -> AnyTime:
-    """The time from the start of ``frame`` to the release. A continuous law becomes the nodes of a quadrature."""
+    """Return the time from the start of ``frame`` to the release. A continuous law becomes quadrature nodes."""
     values, probs = law_of(frame).atoms() or _nodes(law_of(frame), release.after_start - release.after_end)
     held, which = np.unique(np.maximum(values + release.after_end, release.after_start), return_inverse=True)
     if len(held) == 1:
@@ -31,7 +31,7 @@ def until_release(release: Release, frame: AnyTime) -> AnyTime:
 
 
 def _nodes(frame: TimeLaw, cut: float) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes on panels between quantiles. All that lies below ``cut`` is lumped at 0."""
+    """Return Gauss-Legendre nodes and weights on panels between quantiles. All mass below ``cut`` is put at 0."""
     points, weights = np.polynomial.legendre.leggauss(_NODES)
     values, probs = [], []
     for share, shape, scale in _gamma_parts(frame):
@@ -48,7 +48,7 @@ def _nodes(frame: TimeLaw, cut: float) -> tuple[Floats, Floats]:
 
 
 def _gamma_parts(frame: TimeLaw) -> Iterator[tuple[float, float, float]]:
-    """The probability, shape and scale of each part. A frame is gamma or hyperexponential."""
+    """Yield the probability, shape and scale of each gamma component. A frame is gamma or hyperexponential."""
     if isinstance(frame, GammaLaw):
         yield 1.0, frame.shape, frame.scale
     elif phases := frame.phases():

@@ -1,4 +1,4 @@
-"""One ring, and the polling model that stands for it (section 8.3)."""
+"""One ring, and the polling model that stands for it (Groenendijk 1990, section 8.3)."""
 
 from __future__ import annotations
 
@@ -48,11 +48,30 @@ def _as_holding_time(value: Any) -> float | str | None:
 
 
 class Station(Spec):
-    """``count`` equal stations, each sending ``rate`` messages a second of ``message_bits``.
+    """A station on a ring sends messages that arrive in a Poisson stream.
 
-    That is a mean, or a `Discrete` law. With a mean, ``scv`` is the squared coefficient of variation of the
-    whole frame, as in the thesis. A ``bridge`` keeps the token until it has nothing to send, unless the
-    token is timed. A ``holding_time`` replaces the ring's, also at a bridge; None means no limit.
+    Parameters
+    ----------
+    rate : float
+        The number of messages a second.
+    message_bits : float or Discrete
+        The mean length of a message in bits, or the whole distribution of its length.
+    scv : float, default 1
+        With a mean length, the squared coefficient of variation of the whole frame, overhead included, as in
+        Groenendijk (1990).
+    count : int, default 1
+        The number of equal stations that this one stands for.
+    bridge : bool, default False
+        Whether it is a bridge, which keeps the token until it has nothing to send, unless the token is timed.
+    name : str, optional
+        A name for its queue in the model.
+    holding_time : float, None or "ring", default "ring"
+        A holding time in seconds that replaces the ring's, also at a bridge. None means no limit.
+
+    Examples
+    --------
+    >>> mp.rings.Station(rate=100, message_bits=1000, count=10)
+    Station(rate=100.0, message_bits=1000.0, count=10)
     """
 
     rate: NonNegative
@@ -64,24 +83,62 @@ class Station(Spec):
     holding_time: Annotated[float | Literal["ring"] | None, PlainValidator(_as_holding_time)] = "ring"
 
     def _lengths(self) -> Discrete | None:
-        """None unless there are finitely many."""
+        """Return the distribution of a message's length if it has finitely many values, and otherwise None."""
         if isinstance(self.message_bits, Discrete):
             return self.message_bits
         return None if self.scv else Discrete(values=(self.message_bits,), probs=(1,))
 
 
 class Ring(Description):
-    """Evenly spaced ``stations`` on a cable of ``length`` metres that carries ``bandwidth`` bits a second.
+    """A token ring has evenly spaced ``stations`` on one cable. Its units are seconds, metres and bits.
 
-    Each frame has ``overhead_bits``. A station sends one frame, and starts more while less than ``holding_time``
-    has passed; None means no limit. ``timer="limited"`` replaces that timer by the thesis's k-limited stand-in.
-    With ``packet_bits``, overhead included, messages are cut into packets of which a visit sends as many as fit.
-    Passing the token takes ``latency_bits`` at each station, and ``propagation`` seconds a metre (8.9).
-    With ``rotation_time``, the target of a timed token (section 8.4.2), frames start only within the holding
-    time, which is then the synchronous allotment, plus the time by which the token is early. With ``carry`` its
-    lateness is carried over, as in FDDI.
-    A station may ``release`` the token at the end of its last frame, or not before that frame's "header", which has
-    ``header_bits``, or the whole "frame" has come round.
+    Parameters
+    ----------
+    stations : sequence of Station
+        The stations, in the order in which the token passes them.
+    length : float
+        The length of the cable in metres.
+    bandwidth : float
+        The bits that the ring carries in a second.
+    overhead_bits : float, default 0
+        The bits that each frame has beyond its message.
+    holding_time : float or None, default 0
+        A station sends one frame, and starts more while less than this time has passed. None means no limit.
+    timer : {"exact", "limited"}, default "exact"
+        With "limited", that timer is replaced by a k-limited discipline, where k is the mean number of frames that the
+        timer allows.
+    packet_bits : float, optional
+        The length of a packet, overhead included. Messages are then cut into packets, and a visit sends as many as fit
+        into the holding time, but at least one.
+    latency_bits : float, default 1
+        The delay of the token at each station, in bits.
+    propagation : float, default 5e-9
+        The seconds that a signal needs for a metre.
+    rotation_time : float, optional
+        The target rotation time of a timed token. Frames then start only within the holding time, which is the
+        synchronous allotment, plus the time by which the token is early.
+    release : {"immediate", "header", "frame"}, default "immediate"
+        Whether a station releases the token at the end of its last frame, or not before that frame's header or the
+        whole frame has come round.
+    header_bits : float, default 0
+        The length of the header, for ``release="header"``.
+    carry : bool, default False
+        Whether the lateness of a timed token is carried over, as in FDDI.
+
+    Raises
+    ------
+    ModelError
+        If a value is invalid, or two of them cannot be combined.
+
+    References
+    ----------
+    Groenendijk, W. P. (1990). Conservation Laws in Polling Systems. PhD thesis, Utrecht, sections 8.3 and 8.4.2.
+
+    Examples
+    --------
+    >>> ring = mp.rings.Ring([mp.rings.Station(100, 1000, count=10)], length=1000, bandwidth=4e6)
+    >>> round(ring.model().load, 6), ring.model().queues[0].discipline
+    (0.25, Limited(k=1))
     """
 
     stations: Annotated[tuple[Station, ...], Field(min_length=1)]
@@ -119,7 +176,14 @@ class Ring(Description):
         return self
 
     def model(self) -> Model:
-        """A queue for each station. Its customers are frames, or packets."""
+        """Return the polling model that stands for the ring.
+
+        Returns
+        -------
+        Model
+            A cyclic model in seconds, with a queue for each station. Its customers are frames, or packets. Its
+            switch-over time is that of Groenendijk (1990), equation 8.9.
+        """
         size = sum(station.count for station in self.stations)
         switchover = self.propagation * self.length / size + self.latency_bits / self.bandwidth
         release = self._release()
@@ -127,11 +191,22 @@ class Ring(Description):
         return Model.from_dict({"queues": queues, "routing": {"type": "cyclic", "switchover": switchover}})
 
     def scaled(self, factor: float) -> Ring:
-        """With ``factor`` times the messages at every station."""
+        """Return the ring with ``factor`` times the messages at every station.
+
+        Parameters
+        ----------
+        factor : float
+            The factor on all rates.
+
+        Returns
+        -------
+        Ring
+            The scaled ring.
+        """
         return self.replace(stations=[station.replace(rate=station.rate * factor) for station in self.stations])
 
     def _each(self, name: str) -> Floats:
-        """An attribute of the stations, for each queue."""
+        """Return the stations' attribute ``name``, with an entry for each queue."""
         return np.repeat([getattr(station, name) for station in self.stations], [s.count for s in self.stations])
 
     def _shares_holding_time(self, station: Station) -> bool:
@@ -160,12 +235,13 @@ class Ring(Description):
 
     def _release(self) -> Release:
         size = sum(station.count for station in self.stations)
-        lap = self.propagation * self.length + size * self.latency_bits / self.bandwidth
-        header = lap + self.header_bits / self.bandwidth
-        return Release(after_start=header * (self.release == "header"), after_end=lap * (self.release == "frame"))
+        round_trip = self.propagation * self.length + size * self.latency_bits / self.bandwidth
+        if self.release == "header":
+            return Release(after_start=round_trip + self.header_bits / self.bandwidth)
+        return Release(after_end=round_trip) if self.release == "frame" else Release()
 
     def _frame(self, station: Station) -> AnyTime:
-        """The time to send one frame, or packet."""
+        """Return the time to send one frame, or one packet."""
         if self.packet_bits is not None:
             return Deterministic(mean=self.packet_bits / self.bandwidth)
         if (lengths := station._lengths()) is not None:
@@ -173,10 +249,11 @@ class Ring(Description):
         return two_moment_time((station.message_bits + self.overhead_bits) / self.bandwidth, station.scv)  # type: ignore[operator]
 
     def _frame_times(self) -> Floats:
-        """The mean time to send a frame, for each queue."""
+        """Return the mean time to send a frame, for each queue."""
         return np.repeat([self._frame(station).mean for station in self.stations], [s.count for s in self.stations])
 
     def _packets(self, station: Station) -> Geometric | Discrete | None:
+        """Return the number of packets in a message, or None if messages are sent whole."""
         if self.packet_bits is None:
             return None
         payload, lengths = self.packet_bits - self.overhead_bits, station._lengths()

@@ -14,7 +14,7 @@ from ..model.spec import show
 
 
 class Reference(NamedTuple):
-    """Mean waits, their relative error, and where they come from."""
+    """This holds known mean waits, their relative error, and the method that they come from."""
 
     mean_wait: Floats
     error: Floats
@@ -23,6 +23,8 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
+    """An entry is a model with its name, the parameters that made it, and any waits that are known."""
+
     model: Model
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -30,14 +32,42 @@ class Entry:
 
 
 class Models(Sequence[Model]):
-    """A sequence of models; ``entries`` also has their names and parameters. Slices and sums keep these."""
+    """This sequence of models keeps a name and the parameters of each, also through slices and sums.
+
+    Parameters
+    ----------
+    entries : iterable of Entry
+        Each has a ``model``, its ``name`` and a dict of ``parameters``. They are kept as the attribute ``entries``.
+
+    Examples
+    --------
+    >>> models = mp.grid(mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)), load=[0.3, 0.6, 0.9])
+    >>> [entry.name for entry in models[1:].entries]
+    ['load=0.6', 'load=0.9']
+    """
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.entries = tuple(entries)
 
     @classmethod
     def of(cls, models: Any) -> Models:
-        """From one model, several, or a mapping of names to models."""
+        """Return ``models`` as a `Models`.
+
+        Parameters
+        ----------
+        models : Model, iterable or dict
+            One model, several, or a mapping of names to models. Without a name, a model is named by its position.
+
+        Returns
+        -------
+        Models
+            The same models, in order.
+
+        Raises
+        ------
+        ModelError
+            If an entry is no model.
+        """
         if isinstance(models, Models):
             return models
         if isinstance(models, Model):

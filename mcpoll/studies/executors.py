@@ -20,7 +20,7 @@ _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def running(executor: Any) -> Executor | None:
-    """A caller's executor, or that of a Dask client."""
+    """Return a caller's executor after checking it, or the executor of a Dask client, or None for neither."""
     if isinstance(executor, type):
         raise ModelError(f"must be a running executor, such as {executor.__name__}(), not its class", ("executor",))
     if hasattr(executor, "get_executor"):
@@ -32,7 +32,7 @@ def running(executor: Any) -> Executor | None:
 
 @contextmanager
 def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
-    """Local processes, the Dask cluster at ``scheduler``, or None for this process."""
+    """Yield a pool of local processes, the Dask cluster at ``scheduler``, or None to work in this process."""
     if workers is not None and scheduler is not None:
         raise ModelError("cannot be combined with --scheduler, whose cluster has its own workers", ("--workers",))
     if scheduler is not None:
@@ -43,7 +43,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         try:
             yield client.get_executor(pure=False)
         finally:
-            with suppress(OSError):  # a scheduler that is gone cannot say goodbye
+            with suppress(OSError):  # closing fails if the scheduler is gone
                 client.close(timeout=5)
     elif workers is None:
         yield None
@@ -65,14 +65,14 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
 
 
 def _start_worker() -> None:
-    """One thread each. A worker leaves Ctrl-C to its parent, and ends with it even if that is killed."""
+    """Limit this worker to one thread. It leaves Ctrl-C to its parent, and ends even if that is killed."""
     os.environ["NUMBA_NUM_THREADS"] = "1"
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     if (parent := multiprocessing.parent_process()) is not None:
         parent.join()
         os._exit(1)

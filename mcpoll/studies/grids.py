@@ -61,7 +61,6 @@ def grid(model: Model, queue: int | str | None = None, vary: Mapping[str, Any] |
 
     Examples
     --------
-    >>> import mcpoll as mp
     >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
     >>> models = mp.grid(model, vary={"routing.switchover": [1, 2]}, load=[0.5])
     >>> [(each.get("routing.switchover"), each.load) for each in models]

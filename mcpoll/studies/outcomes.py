@@ -23,7 +23,7 @@ _ROUNDING = 1e-10  # machines and library versions may differ in the last digits
 
 
 def solve_one(model: Model, request: Request) -> dict[str, Any]:
-    """What a worker runs."""
+    """Solve ``model`` and return the solution, or the reason for a failure, as plain data. A worker runs this."""
     try:
         with deadline.within(request.seconds):  # the record has columns that may take further work
             return request.solve(model).to_dict()
@@ -32,12 +32,29 @@ def solve_one(model: Model, request: Request) -> dict[str, Any]:
 
 
 def failure(error: BaseException) -> dict[str, Any]:
+    """Return the record of a model that ``error`` left without a solution."""
     kind = next((public for public in (UnstableError, UnsupportedError) if isinstance(error, public)), type(error))
     return {"failure": f"{kind.__name__}: {error}"}
 
 
 class Failure:
-    """A model without a solution; ``failure`` says why. Its arrays are NaN."""
+    """This stands in a sweep for a model without a solution. Its arrays, such as ``mean_wait``, are NaN.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was not solved.
+    failure : str
+        The name of the error, and its message.
+    ok : bool
+        It is False here, and True for a solution in a sweep.
+
+    Examples
+    --------
+    >>> (result,) = mp.sweep(mp.Model([mp.Queue(1.2, 1, "gated")], mp.Cyclic(0.5)))
+    >>> result.ok, result.failure.partition(":")[0], result.mean_wait
+    (False, 'UnstableError', array([nan]))
+    """
 
     ok, converged, method = False, False, "none"
     mean_wait: Floats
@@ -51,7 +68,7 @@ class Failure:
         return f"<no solution: {self.failure}>"
 
     def __getattr__(self, name: str) -> Callable[..., NoReturn]:
-        """The methods of a `Solution` say why there is none."""
+        """Return, for any method of a `Solution`, a function that says why there is no solution."""
         if name.startswith("_") or not callable(getattr(Solution, name, None)):
             raise AttributeError(name)
         return self._refuse
@@ -60,16 +77,25 @@ class Failure:
         raise UnsupportedError(f"this model has no solution: {self.failure}")
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the failure as plain data.
+
+        Returns
+        -------
+        dict
+            Its only key is "failure".
+        """
         return {"failure": self.failure}
 
 
 class Solved(Solution):
-    """A `Solution` of which only the arrays have travelled. Asked for a distribution, it solves the model again."""
+    """This `Solution` holds only the arrays of a worker or a store. For a distribution it solves the model again."""
 
     ok, failure = True, None
 
 
 class _SolvedAgain(Forwarding):
+    """These details solve the model again when they are first needed."""
+
     def __init__(self, model: Model, request: Request, method: str, empty: Floats) -> None:
         self._model, self._request, self.method, self._empty = model, request, method, empty
 
@@ -94,7 +120,7 @@ Outcome = Solved | Failure
 
 
 def intact_record(model: Model, request: Request, stored: bytes) -> dict[str, Any] | None:
-    """The record in a store's row, or None if `solve_one` cannot have written it for this model."""
+    """Return the record in a store's row, or None if `solve_one` cannot have written it for this model."""
     try:
         record = json.loads(stored.decode())
         return record if _is_intact(model, request, record) else None
@@ -113,24 +139,18 @@ def _is_intact(model: Model, request: Request, record: Any) -> bool:
         if not all(value is None or (type(value) in (int, float) and math.isfinite(value)) for value in values):
             return False
     # What the row says twice must agree, which catches a changed digit in a wait or a loss.
-    result = revived(model, request, record)
-    return (
-        result.converged is record["converged"]
-        and bool((result.error >= 0).all())
-        and all(
-            np.allclose(
-                np.array(plain(getattr(result, name)), dtype=float),
-                np.array(record[name], dtype=float),
-                _ROUNDING,
-                0,
-                equal_nan=True,
-            )
-            for name in ("mean_sojourn", "throughput")
-        )
-    )
+    result = outcome_of(model, request, record)
+    if result.converged is not record["converged"] or not (result.error >= 0).all():
+        return False
+    for name in ("mean_sojourn", "throughput"):
+        derived, stored = np.array(plain(getattr(result, name)), dtype=float), np.array(record[name], dtype=float)
+        if not np.allclose(derived, stored, rtol=_ROUNDING, atol=0, equal_nan=True):
+            return False
+    return True
 
 
-def revived(model: Model, request: Request, record: dict[str, Any]) -> Outcome:
+def outcome_of(model: Model, request: Request, record: dict[str, Any]) -> Outcome:
+    """Return the solution or the failure that ``record`` describes."""
     if "failure" in record:
         return Failure(model, record["failure"])
     waits, loss, empty, error = (

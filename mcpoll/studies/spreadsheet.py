@@ -20,7 +20,7 @@ def _as_text(text: str, start: str) -> str:
 
 
 def cell(value: Any) -> Any:
-    """An apostrophe goes before text that a spreadsheet could take for a formula, a number or a date."""
+    """Return ``value`` for a CSV cell, with an apostrophe before text that looks like a formula, number or date."""
     if isinstance(value, str):
         guarded = _AFTER_A_SEPARATOR.sub(lambda part: _as_text(part[0], part[0].lstrip()), value)
         return _as_text(guarded, re.split(r"(?<=.)[;\t\r\n]", value, maxsplit=1)[0])
@@ -28,7 +28,7 @@ def cell(value: Any) -> Any:
 
 
 def write_csv(path: str | os.PathLike[str], rows: Sequence[dict[str, Any]]) -> None:
-    """In UTF-8 with a byte-order mark, without which Excel garbles accents. All text is quoted."""
+    """Write ``rows`` with all text quoted, in UTF-8 with the byte-order mark that Excel needs for accents."""
     header = list(dict.fromkeys(key for row in rows for key in row))
     try:
         with open(path, "w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:

@@ -31,20 +31,20 @@ class Store:
         self._connection = connection
 
     def get(self, key: str) -> bytes | None:
-        """The result as it is on disk, which need not be JSON or even text."""
+        """Return the result as it is on disk, which need not be JSON or even text, or None if there is no row."""
         query = "SELECT CAST(coalesce(result, '') AS BLOB) FROM results WHERE key = ?"
         row = self._connection.execute(query, (key,)).fetchone()
         return None if row is None else row[0] or b""
 
     def put(self, model: dict[str, Any], options: dict[str, Any], result: dict[str, Any]) -> None:
-        """It is on disk when this returns."""
+        """Write a result. It is on disk when this returns."""
         row = key_of(model, options), _text(model), _text(options), _text(result)
         self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?)", row)
 
 
 @contextmanager
 def opened(path: str | os.PathLike[str] | None) -> Iterator[Store]:
-    """The store at ``path``, made if need be; without one, a store in memory. Any other file is left as it is."""
+    """Yield the store at ``path``, made if need be, or without a path one in memory. Another file is left as it is."""
     if not isinstance(path, str | os.PathLike | None):
         raise ModelError(f"must be the name of a file, got {path!r}", ("store",))
     name = ":memory:" if path is None else os.path.abspath(path)
@@ -58,6 +58,8 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[Store]:
 
 
 def _prepare(connection: sqlite3.Connection, name: str) -> None:
+    """Create the table in an empty database, and refuse a database that is no store of a known format."""
+
     def marks() -> tuple[int, int, int]:
         queries = ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
         application, version, tables = (connection.execute(query).fetchone()[0] for query in queries)

@@ -20,14 +20,35 @@ _MOST_LINES_IN_A_LEGEND = 12  # more would cover the plot
 
 
 class Sweep(Tabular, list[Outcome]):
-    """A list with a result for each of ``models``."""
+    """This list holds a result for each model of a sweep, and prints as a table.
+
+    Each result is a `Solution` whose ``ok`` is True, or a `Failure` whose ``ok`` is False.
+
+    Attributes
+    ----------
+    models : Models
+        The models, in the order of the results.
+
+    Examples
+    --------
+    >>> results = mp.sweep(mp.grid(mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)), load=[0.5, 1.5]))
+    >>> [(row["model"], round(row["mean_wait"], 6)) for row in results.rows()]
+    [('load=0.5', 1.25), ('load=1.5', nan)]
+    """
 
     def __init__(self, models: Models, results: list[Outcome]) -> None:
         super().__init__(results)
         self.models = models
 
     def rows(self) -> list[dict[str, Any]]:
-        """One for each queue of each model."""
+        """Return one row for each queue of each model.
+
+        Returns
+        -------
+        list of dict
+            A row has the model's name, load and parameters, the queue's number, name and means, and then the method,
+            whether it converged, and any failure.
+        """
         rows = []
         for entry, result in zip(self.models.entries, self, strict=True):
             arrays = arrays_of(result) if isinstance(result, Solved) else vars(result)
@@ -39,19 +60,70 @@ class Sweep(Tabular, list[Outcome]):
         return rows
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the results as plain data.
+
+        Returns
+        -------
+        dict
+            Its key "results" lists each model's name, parameters and solution or failure.
+        """
         pairs = zip(self.models.entries, self, strict=True)
         return {"results": [{"model": entry.name, **entry.parameters, **result.to_dict()} for entry, result in pairs]}
 
     def to_frame(self) -> Any:
-        """`rows` as a pandas table."""
+        """Return `rows` as a pandas table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table, with one row for each queue of each model.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        """
         return require("pandas", extra="pandas").DataFrame(self.rows())
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `rows`. A name that a spreadsheet would not keep as text gets an apostrophe in front."""
+        """Write `rows` to a CSV file.
+
+        A name that a spreadsheet would not keep as text gets an apostrophe in front.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        ModelError
+            If the file cannot be written.
+        """
         write_csv(path, self.rows())
 
     def plot(self, ax: plots.Axes | None = None, x: str | None = None, y: str = "mean_wait") -> plots.Axes:
-        """Draw ``y`` against the parameter ``x`` (default: the first, or the load), a line for each queue."""
+        """Draw ``y`` against the parameter ``x``, with a line for each queue and each setting of the others.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        x : str, optional
+            A parameter of the grid, or "load". The default is the first parameter, or else the load.
+        y : str, default "mean_wait"
+            One of "mean_wait", "mean_sojourn", "mean_length", "throughput", "loss", "p_empty_at_poll" and "error".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        ModelError
+            If ``x`` or ``y`` is unknown.
+        """
         names = list(dict.fromkeys(name for entry in self.models.entries for name in entry.parameters))
         x = x or [*names, "load"][0]
         for value, known, place in ((x, [*names, "load"], "x"), (y, ARRAYS, "y")):

@@ -12,10 +12,10 @@ from ..errors import AccuracyWarning, ModelError, UnsupportedError
 from ..model import Model
 from ..progress import reporter
 from ..solving import Request
-from .cluster_watch import SECONDS_BETWEEN_LOOKS, Watch, watch
+from .cluster_watch import SECONDS_BETWEEN_CHECKS, Watch, watch
 from .collection import Models
 from .executors import running
-from .outcomes import failure, intact_record, revived, solve_one
+from .outcomes import failure, intact_record, outcome_of, solve_one
 from .store import Store, key_of, opened
 from .sweep_table import Sweep
 
@@ -27,10 +27,45 @@ def sweep(
     progress: bool = False,
     **solve_options: Any,
 ) -> Sweep:
-    """One result for each of ``models``, in order: a `Solution`, or a row with ``ok`` False and its ``failure``.
+    """Solve many models, and return one result for each, in order.
 
-    ``executor`` is any `concurrent.futures.Executor`, or a Dask client. Each result goes into the file
-    ``store`` as it arrives, and one that is there for the same model and options is not computed again.
+    Parameters
+    ----------
+    models : Model, iterable or dict
+        The models, as a list, as `grid` returns them, or as a mapping of names to models.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to solve them. By default they are solved one by one in this process.
+    store : str or path, optional
+        An SQLite file that receives each result as it arrives. A result that is there already, for the same model and
+        options, is not computed again.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+    **solve_options
+        The options of `solve`, such as ``method``, ``tol`` and ``time_limit``. They apply to each model.
+
+    Returns
+    -------
+    Sweep
+        A list that has, for each model, a `Solution`, or else a result whose ``ok`` is False and whose ``failure`` says
+        why. An unstable model is such a failure, and does not end the sweep.
+
+    Raises
+    ------
+    ModelError
+        If an argument is invalid, or ``store`` is a file of another kind.
+
+    Warns
+    -----
+    AccuracyWarning
+        If some models did not reach ``tol``.
+    RuntimeWarning
+        If stored results are damaged and are solved again, or if the cluster is lost.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+    >>> [result.mean_wait.round(6) for result in mp.sweep(mp.grid(model, load=[0.2, 0.5]))]
+    [array([0.5]), array([1.25])]
     """
     results = run_sweep(Models.of(models), executor, store, progress, Request.of(**solve_options))
     if short := [result for result in results if result.ok and not result.converged]:
@@ -43,11 +78,12 @@ def sweep(
 def run_sweep(
     models: Models, executor: Any, path: str | os.PathLike[str] | None, progress: bool, request: Request
 ) -> Sweep:
+    """Do the work of `sweep` for a checked ``request``, without its warning on accuracy."""
     executor = running(executor)
     options = request.key
     records: dict[Model, Any] = dict.fromkeys(models)
     with opened(path) as store, reporter(progress) as report:
-        described = {model: _described(model, path) for model in records} if path is not None else {}
+        described = {model: _as_stored(model, path) for model in records} if path is not None else {}
         records |= _stored(store, described, request, path)
         missing = [model for model, record in records.items() if record is None]
         for done, (model, record, final) in enumerate(_as_they_finish(missing, request, executor), 1):
@@ -55,10 +91,10 @@ def run_sweep(
             if final and described:
                 store.put(described[model], options, record)
             report(f"sweep: {done + len(records) - len(missing):,} of {len(records):,} models")
-    return Sweep(models, [revived(model, request, records[model]) for model in models])
+    return Sweep(models, [outcome_of(model, request, records[model]) for model in models])
 
 
-def _described(model: Model, path: Any) -> dict[str, Any]:
+def _as_stored(model: Model, path: Any) -> dict[str, Any]:
     try:
         return model.to_dict()
     except UnsupportedError as reason:
@@ -66,7 +102,7 @@ def _described(model: Model, path: Any) -> dict[str, Any]:
 
 
 def _stored(store: Store, described: dict[Model, Any], request: Request, path: Any) -> dict[Model, Any]:
-    """The record of each model that has a row; None if the row is damaged."""
+    """Return the record of each model that has a row in the store, or None for it if the row cannot be used."""
     options = request.key
     rows = ((model, store.get(key_of(description, options))) for model, description in described.items())
     records = {model: intact_record(model, request, row) for model, row in rows if row is not None}
@@ -81,7 +117,7 @@ def _stored(store: Store, described: dict[Model, Any], request: Request, path: A
 def _as_they_finish(
     models: list[Model], request: Request, executor: Executor | None
 ) -> Iterator[tuple[Model, dict[str, Any], bool]]:
-    """With whether the record is final. A crash is not: it is tried again on the next run."""
+    """Yield each model with its record, and whether that is final. After a crash the next run tries again."""
     if executor is None:
         for model in models:
             try:
@@ -113,7 +149,7 @@ def _from_executor(
                 future.add_done_callback(finished.put)
         while pending and not (cluster.lost() and finished.empty()):
             try:
-                future = finished.get(timeout=SECONDS_BETWEEN_LOOKS)
+                future = finished.get(timeout=SECONDS_BETWEEN_CHECKS)
             except Empty:
                 continue
             if (error := CancelledError() if future.cancelled() else future.exception()) is None:

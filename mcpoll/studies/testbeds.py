@@ -32,9 +32,39 @@ def table_rows(source: str) -> list[dict[str, Any]]:
 
 
 def published(*sources: str, exact_only: bool = False) -> Models:
-    """The models tabulated in ``sources`` (default: all of `SOURCES`), with recorded waits that `validate` uses.
+    """Return the models that are tabulated in the literature, with recorded waits that `validate` uses.
 
-    Those were computed apart from mcpoll: exactly, or for the larger models by simulation.
+    The waits were computed apart from mcpoll: exactly, or for the larger models by simulation.
+
+    Parameters
+    ----------
+    *sources : str
+        Keys of `SOURCES`. By default all of them are taken.
+    exact_only : bool, default False
+        Whether to leave out the models whose recorded waits were simulated.
+
+    Returns
+    -------
+    Models
+        The models, each named by its source and its place there.
+
+    Raises
+    ------
+    ModelError
+        If a source is unknown.
+
+    References
+    ----------
+    Boxma, O. J. and Down, D. G. (1997). Dynamic server assignment in a two-queue model, tables 1 to 7.
+
+    Groenendijk, W. P. (1990). Conservation Laws in Polling Systems. PhD thesis, Utrecht, chapters 6 to 8.
+
+    Wang, D. Analysis of Cyclic Service Multi-Queue Systems for Ring Type Local Area Networks. Thesis, chapter 4.
+
+    Examples
+    --------
+    >>> mp.testbeds.published("boxma_down1997")
+    <52 models>
     """
     entries = []
     for source in sources or SOURCES:
@@ -55,21 +85,23 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range) else [value]
 
 
-def _span(value: Any) -> Any:
+def _as_range(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value, value]
 
 
 class _Choices(Spec):
     count: Annotated[Whole, Field(le=100_000)]
     queues: Annotated[tuple[Annotated[Count, Field(le=10_000)], ...], Field(min_length=1), BeforeValidator(_listed)]
-    load: Annotated[tuple[Annotated[Positive, Field(lt=1)], Annotated[Positive, Field(lt=1)]], BeforeValidator(_span)]
+    load: Annotated[
+        tuple[Annotated[Positive, Field(lt=1)], Annotated[Positive, Field(lt=1)]], BeforeValidator(_as_range)
+    ]
     disciplines: Annotated[tuple[Discipline, ...], Field(min_length=1), BeforeValidator(_listed)]
-    scv: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_span)]
+    scv: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_as_range)]
     asymmetry: Annotated[Positive, Field(ge=1)]
     seed: Whole
 
     @model_validator(mode="after")
-    def _spans_rise(self) -> Self:
+    def _ranges_are_ordered(self) -> Self:
         for name in ("load", "scv"):
             if getattr(self, name)[0] > getattr(self, name)[1]:
                 raise ModelError(f"must be (lowest, highest), got {getattr(self, name)}", (name,))
@@ -85,23 +117,56 @@ def random_models(
     asymmetry: float = 10,
     seed: int = 0,
 ) -> Models:
-    """Stable cyclic models. The number of queues and each discipline are drawn from those listed.
+    """Return stable cyclic models with random parameters.
 
-    The load, and each time's squared coefficient of variation, lie between the two bounds given. Arrival rates
-    and mean services each differ by at most the factor ``asymmetry``. Switching takes 2% to 60% of
-    what would make a 1-limited queue unstable.
+    The switch-overs take 2% to 60% of the time that would make a 1-limited queue unstable.
+
+    Parameters
+    ----------
+    count : int, default 100
+        The number of models.
+    queues : int or sequence of int, default (2, 3)
+        The numbers of queues to draw from.
+    load : float or (float, float), default (0.2, 0.8)
+        The lowest and the highest load, both below 1.
+    disciplines : discipline or sequence, default ("exhaustive", "gated", "1-limited")
+        The disciplines from which that of each queue is drawn.
+    scv : float or (float, float), default (0, 3)
+        The lowest and the highest squared coefficient of variation of a service or switch-over time.
+    asymmetry : float, default 10
+        The largest ratio between two arrival rates, and between two mean service times.
+    seed : int, default 0
+        The seed. With the same seed, a larger ``count`` only adds models at the end.
+
+    Returns
+    -------
+    Models
+        The models, named "random 0", "random 1" and so on.
+
+    Raises
+    ------
+    ModelError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> models = mp.testbeds.random_models(3, queues=4, load=0.6)
+    >>> [(len(model.queues), round(model.load, 6)) for model in models]
+    [(4, 0.6), (4, 0.6), (4, 0.6)]
     """
     choices = _Choices(
         count=count, queues=queues, load=load, disciplines=disciplines, scv=scv, asymmetry=asymmetry, seed=seed
     )
     return Models(
-        Entry(_drawn(choices, np.random.default_rng([choices.seed, k])), f"random {k}") for k in range(choices.count)
+        Entry(_random_model(choices, np.random.default_rng([choices.seed, k])), f"random {k}")
+        for k in range(choices.count)
     )
 
 
-def _drawn(choices: _Choices, rng: np.random.Generator) -> Model:
+def _random_model(choices: _Choices, rng: np.random.Generator) -> Model:
     size, load = rng.choice(choices.queues), rng.uniform(*choices.load)
-    rates, means = choices.asymmetry ** (rng.random((2, 1)) * rng.uniform(-0.5, 0.5, (2, size)))
+    spreads = rng.random((2, 1))  # the rates and the mean services each use this share of the allowed asymmetry
+    rates, means = choices.asymmetry ** (spreads * rng.uniform(-0.5, 0.5, (2, size)))
     rates *= load / (rates @ means)
     moves = rng.dirichlet(np.full(size, 4)) * rng.uniform(0.02, 0.6) * (1 - load) / rates.max()
     services, switchovers = (

@@ -31,16 +31,48 @@ def validate(
     progress: bool = False,
     **solve_options: Any,
 ) -> ValidationReport:
-    """How wrong ``approximation``, a built-in name or any ``f(model) -> mean waits``, is on ``models``.
+    """Measure how wrong an approximation of the mean waits is on ``models``.
 
-    It runs in this process. The reference waits are those recorded with a published model, or else come from
-    a `sweep` with the other arguments, at tol=1e-7 by default.
+    The reference waits are those recorded with a published model, or else come from a `sweep`.
+
+    Parameters
+    ----------
+    approximation : str or callable
+        The name of a built-in approximation, or any function from a model to its mean waits. It runs in this process,
+        and may raise `UnsupportedError` to refuse a model.
+    models : Model, iterable or dict
+        The models, as for `sweep`. `testbeds` offers published and random ones.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to solve the references, as for `sweep`.
+    store : str or path, optional
+        A file that keeps the references for the next run, as for `sweep`.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+    **solve_options
+        The options of `solve` for the references. Here ``tol`` is 1e-7 by default.
+
+    Returns
+    -------
+    ValidationReport
+        The errors of each model and their summaries. A model on which the function fails is reported there.
+
+    Raises
+    ------
+    ModelError
+        If ``approximation`` is neither a known name nor a function, or another argument is invalid.
+
+    Examples
+    --------
+    >>> models = mp.testbeds.random_models(3, disciplines="gated")
+    >>> report = mp.validate(lambda model: 1.1 * mp.solve(model).mean_wait, models)
+    >>> round(report.mean_error, 6)
+    0.1
     """
     function = named(approximation) if isinstance(approximation, str) else approximation
     if not callable(function):
         raise ModelError(f"must be a name or a function of a model, got {show(function)}", ("approximation",))
     entries, request = Models.of(models).entries, Request.of(**{"tol": DEFAULT_TOL} | solve_options)
-    rows = [_tried(function, entry) for entry in entries]
+    rows = [_approximated(function, entry) for entry in entries]
     unknown = [k for k, row in enumerate(rows) if row.problem is None and entries[k].reference is None]
     solved = dict(
         zip(unknown, run_sweep(Models(entries[k] for k in unknown), executor, store, progress, request), strict=True)
@@ -55,7 +87,8 @@ def validate(
     return ValidationReport(getattr(function, "__name__", "the approximation"), tuple(rows))
 
 
-def _tried(function: Callable[[Model], Any], entry: Entry) -> ValidationRow:
+def _approximated(function: Callable[[Model], Any], entry: Entry) -> ValidationRow:
+    """Return a row with the waits that ``function`` gives for the entry, or with the problem that it had."""
     row, size = ValidationRow(entry.name, entry.model), len(entry.model.queues)
     if (saturated := System.of(entry.model).saturated).all():
         return replace(row, problem="saturated queues alone have no mean wait to compare", applies=False)
@@ -67,7 +100,9 @@ def _tried(function: Callable[[Model], Any], entry: Entry) -> ValidationRow:
         return replace(row, problem=f"raised {type(error).__name__}: {error}")
     try:
         waits = np.asarray(returned)
-        waits = np.array(waits if waits.dtype.kind in "iufO" and returned is not None else "", dtype=float)
+        if returned is None or waits.dtype.kind not in "iufO":  # numpy would convert these without complaint
+            raise TypeError
+        waits = np.array(waits, dtype=float)
     except (TypeError, ValueError):
         return replace(row, problem=f"returned {show(returned)}, which is not a list of real numbers")
     if waits.shape != (size,):
@@ -83,6 +118,7 @@ def _tried(function: Callable[[Model], Any], entry: Entry) -> ValidationRow:
 
 
 def _compared(row: ValidationRow, reference: Reference, admitted: Floats) -> ValidationRow:
+    """Return ``row`` with its errors against ``reference``. The ``admitted`` rates weigh the overall wait."""
     exact, margin, method = reference
     counted = ~System.of(row.model).saturated
     exact, margin = np.where(counted, [exact, margin], np.nan)

@@ -16,13 +16,13 @@ from .test_sweep import PAIR, solves_needed, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 MODELS = mp.grid(PAIR, load=[0.2, 0.3, 0.4])
-PATIENCE = 100  # seconds, after which a sweep counts as hanging
+TIMEOUT = 100  # seconds, after which a sweep counts as hanging
 
 
 @pytest.fixture
 def client(tmp_path, monkeypatch):
     """Of a cluster that has no workers yet."""
-    monkeypatch.setattr(cluster_watch, "SECONDS_BETWEEN_LOOKS", 0.02)
+    monkeypatch.setattr(cluster_watch, "SECONDS_BETWEEN_CHECKS", 0.02)
     keys = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
         ExitStack() as closing,
@@ -40,24 +40,24 @@ def started(*arguments):
 
 
 def until(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
 
 
 def test_without_workers_it_warns_and_waits(client, caplog, monkeypatch):
-    monkeypatch.setattr(cluster_watch, "_LOOKS_WITHOUT_AN_ANSWER", 10**6)
+    monkeypatch.setattr(cluster_watch, "_CHECKS_WITHOUT_AN_ANSWER", 10**6)
     client, cluster = client
     running = started(MODELS, client)
     until(lambda: "has no workers" in caplog.text)
     cluster.scale(1)
-    assert all(result.converged for result in running.result(PATIENCE))
+    assert all(result.converged for result in running.result(TIMEOUT))
 
 
 @pytest.mark.parametrize("fate", ["closed", "silent"])
 def test_a_lost_scheduler_ends_the_sweep(client, tmp_path, monkeypatch, fate):
-    monkeypatch.setattr(cluster_watch, "_LOOKS_WITHOUT_AN_ANSWER", 10**6)
+    monkeypatch.setattr(cluster_watch, "_CHECKS_WITHOUT_AN_ANSWER", 10**6)
     (client, cluster), store = client, tmp_path / "results.db"
     cluster.scale(1)
     executor = client.get_executor()
@@ -73,9 +73,9 @@ def test_a_lost_scheduler_ends_the_sweep(client, tmp_path, monkeypatch, fate):
         if fate == "closed":
             cluster.sync(cluster.scheduler.close)
         else:
-            monkeypatch.setattr(client, "nthreads", lambda: time.sleep(PATIENCE))
-            monkeypatch.setattr(cluster_watch, "_LOOKS_WITHOUT_AN_ANSWER", 5)
-        results = running.result(PATIENCE)
+            monkeypatch.setattr(client, "nthreads", lambda: time.sleep(TIMEOUT))
+            monkeypatch.setattr(cluster_watch, "_CHECKS_WITHOUT_AN_ANSWER", 5)
+        results = running.result(TIMEOUT)
     assert results[0].ok and all("ConnectionError" in result.failure for result in results[1:])
     assert solves_needed(MODELS, store)[0] == 2
 
