@@ -67,8 +67,8 @@ def grid(model: Model, queue: int | str | None = None, vary: Mapping[str, Any] |
     [(1.0, 0.5), (2.0, 0.5)]
     """
     require_model(model)
-    axes = _axes(vary, values)
     chosen = None if queue is None else [model.index(queue)]
+    axes = _axes(model, chosen, vary, values)
     if chosen and not axes.keys() & SHORT_NAMES:
         cause = "it only says where a discipline's short name, such as k, is set"
         if any(map(is_path, axes)):
@@ -86,14 +86,15 @@ def grid(model: Model, queue: int | str | None = None, vary: Mapping[str, Any] |
     return Models(entries)
 
 
-def _axes(vary: Any, values: dict[str, Any]) -> dict[str, list[Any]]:
+def _axes(model: Model, chosen: list[int] | None, vary: Any, values: dict[str, Any]) -> dict[str, list[Any]]:
     """Return the list of values for each parameter, as plain Python numbers."""
     if not isinstance(vary, Mapping | None):
         raise ModelError(f"must be {{path: values}}, got {show(vary)}", ("vary",))
     axes = {}
     for name, axis in [*(vary or {}).items(), *values.items()]:
         if name not in PARAMETERS and not is_path(name):
-            advice = f"{suggestion(name, PARAMETERS)} (a path such as {PATH_EXAMPLE} will do too)"
+            usable = [*_SCALINGS, *(key for key in SHORT_NAMES if disciplines_with(model, key, chosen))]
+            advice = f"{suggestion(name, usable)} (a path such as {PATH_EXAMPLE} will do too)"
             raise ModelError(f"unknown parameter {show(name)}; {advice}")
         if name in axes:
             raise ModelError("is given twice", (name,))

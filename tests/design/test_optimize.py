@@ -178,7 +178,10 @@ def test_every_feature_is_optimised(extension):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"vary": "stya"}, "did you mean 'stay'"),
+        ({"vary": "ordre"}, "did you mean 'order'"),
+        ({"vary": "limits"}, r"expected one of 'k', 'order', 'table' \("),
+        ({"vary": "limits", "queues": [0]}, r"expected one of 'k' \("),
+        ({"vary": "limits", "queues": ["b"]}, "'limits'; give a path such as"),
         ({"vary": []}, "vary: must not be empty"),
         ({"vary": "level"}, "threshold discipline, which no queue has"),
         ({"vary": "probs"}, "this one is cyclic"),
@@ -201,6 +204,16 @@ def test_every_feature_is_optimised(extension):
 def test_bad_arguments(options, message):
     with pytest.raises(mp.ModelError, match=message):
         mp.optimize(system(["2-limited", "gated"]), **{"vary": "k", **options})
+
+
+def test_only_names_that_the_model_has_are_suggested():
+    timed, limited = system([mp.Timer(2), "gated"]), system(["2-limited", "gated"])
+    with pytest.raises(mp.ModelError, match="did you mean 'limit'"):
+        mp.optimize(timed, "limits")
+    with pytest.raises(mp.ModelError, match="did you mean 'limit'"):
+        mp.grid(timed, limits=[1, 2])
+    with pytest.raises(mp.ModelError, match=r"expected one of 'load', 'scale', 'k' \("):
+        mp.grid(limited, limits=[1, 2])
 
 
 def test_a_candidate_that_did_not_settle_is_not_taken_for_unstable(monkeypatch):

@@ -26,3 +26,5 @@ def test_a_cost_beyond_the_floats_is_infinite_with_a_warning():
     with pytest.warns(RuntimeWarning, match="smaller weights"):
         policy = mp.optimal_policy(pair(10), [1e308, 1e308])
     assert policy.cost == math.inf and policy.error < 1e-6
+    excess = mp.solve(pair(10)).mean_wait.sum() / mp.optimal_policy(pair(10), [1, 1]).cost - 1
+    assert excess > 0.01 and f"+{100 * excess:.3g}%" in str(policy)

@@ -16,12 +16,14 @@ from .dials import RoutingWeight, discipline_dial, number_dial
 from .knobs import Knob, Space
 from .orders import PollingTable, PriorityOrder, RoundOrder
 
-OF_ROUTINGS = {"order": "cyclic, table or priority", "table": "cyclic or table", "probs": "random or markov"}
+OF_ROUTINGS = {"order": ("cyclic", "table", "priority"), "table": ("cyclic", "table"), "probs": ("random", "markov")}
+"""Each of these short names belongs to the routings of these types."""
 
 
 def space_of(model: Model, vary: Any, queues: Any, weights: Floats) -> Space:
     """Return the models among which `optimize` chooses. ``weights`` only guide the first guesses."""
-    names, chosen = _names(vary), _queues(model, queues)
+    chosen = _queues(model, queues)
+    names = _names(vary, _usable_names(model, chosen))
     _require_selectable(model, names, chosen)
     places = list(dict.fromkeys(place for name in names for place in _places(model, name, chosen)))
     knobs = list(_dials(model, places))
@@ -40,15 +42,28 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
 
-def _names(vary: Any) -> list[str]:
-    """Return the short names in a fixed order, and then the paths."""
+def _usable_names(model: Model, chosen: list[int] | None) -> list[str]:
+    """Return the short names that ``model`` has, at the ``chosen`` queues if there are any."""
+    names = [name for name in SHORT_NAMES if disciplines_with(model, name, chosen)]
+    if chosen is None:
+        names += [name for name, routings in OF_ROUTINGS.items() if model.routing.type in routings]
+    return names
+
+
+def _advice(name: object, usable: list[str]) -> str:
+    if not usable:
+        return f"give a path such as {PATH_EXAMPLE}"
+    return f"{suggestion(name, usable)} (a path such as {PATH_EXAMPLE} will do too)"
+
+
+def _names(vary: Any, usable: list[str]) -> list[str]:
+    """Return the short names in a fixed order, and then the paths. An error suggests only ``usable`` names."""
     known, given = [*SHORT_NAMES, *OF_ROUTINGS], _listed(vary)
     if not given:
-        raise ModelError(f"must not be empty; {suggestion('', known)}", ("vary",))
+        raise ModelError(f"must not be empty; {_advice('', usable)}", ("vary",))
     for name in given:
         if not is_path(name) and (not isinstance(name, str) or squeeze(name) not in known):
-            advice = f"{suggestion(name, known)} (a path such as {PATH_EXAMPLE} will do too)"
-            raise ModelError(f"cannot vary {show(name)}; {advice}", ("vary",))
+            raise ModelError(f"cannot vary {show(name)}; {_advice(name, usable)}", ("vary",))
     return [name for name in known if name in map(squeeze, given)] + list(filter(is_path, given))
 
 
@@ -120,4 +135,6 @@ def _order_knob(model: Model, name: str, weights: Floats) -> Knob:
 
 
 def _wrong_routing(model: Model, name: str) -> ModelError:
-    return ModelError(f"{name!r} needs a {OF_ROUTINGS[name]} routing, and this one is {model.routing.type}", ("vary",))
+    *others, last = OF_ROUTINGS[name]
+    needed = f"{', '.join(others)} or {last}"
+    return ModelError(f"{name!r} needs a {needed} routing, and this one is {model.routing.type}", ("vary",))

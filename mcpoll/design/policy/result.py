@@ -29,9 +29,11 @@ class Policy(Tabular):
     Its decisions were computed for the queue lengths with ``sum(lengths / reach) <= 1``.
     """
 
-    def __init__(self, model: Model, rule: Rule, cost: float, error: float) -> None:
+    def __init__(self, model: Model, rule: Rule, cost: float, error: float, scaled_cost: float | None = None) -> None:
         self.model, self.cost, self.error, self._rule = model, cost, error, rule
         self.weights, self.reach = rule.problem.given_weights.copy(), rule.reach
+        # This is the cost under weights of at most 1, which stays finite where ``cost`` overflows.
+        self._scaled_cost = cost / float(self.weights.max()) if scaled_cost is None else scaled_cost
 
     def action(self, queue: int | str, lengths: Any) -> str | int:
         """What the server does when it is free at ``queue``: "serve", "idle", or the number of the queue to go to.
@@ -92,7 +94,7 @@ class Policy(Tabular):
         parts = self._rule.problem.weights[counted] * solution.mean_wait[counted]
         cost = float(parts.sum()) * float(self.weights.max())
         error = float(parts @ solution.error[counted] / parts.sum())
-        excess = float(parts.sum()) / (self.cost / float(self.weights.max())) - 1
+        excess = float(parts.sum()) / self._scaled_cost - 1
         is_clear = math.isfinite(excess) and abs(excess) > error + self.error
         return [f"{cost:.6g}", f"{error:.0e}", f"{100 * excess:+.3g}%" if is_clear else "within the error"]
 

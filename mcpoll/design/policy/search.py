@@ -42,11 +42,12 @@ def optimal_policy(
     request, problem = Request.of(tol=tol, time_limit=time_limit), Problem.of(model, weights)
     with deadline.within(request.seconds), out_of_memory_refused("optimal_policy"), one_blas_thread:
         rule, cost, error, obstacle = _search(problem, request.tol)
-    cost = in_given_units(cost * problem.rough_cost, float(problem.given_weights.max()))
+    scaled_cost = cost * problem.rough_cost
+    cost = in_given_units(scaled_cost, float(problem.given_weights.max()))
     if not error <= request.tol:
         message = f"the best policy's cost has a relative error of about {error:.1g}, above tol={tol:g}: {obstacle}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Policy(model, rule, cost, error)
+    return Policy(model, rule, cost, error, scaled_cost)
 
 
 def _search(problem: Problem, tol: float) -> tuple[Rule, float, float, str]:
