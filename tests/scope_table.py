@@ -5,7 +5,7 @@ import re
 from mcpoll.approximations.scope import SCOPES as APPROXIMATIONS
 from mcpoll.design.capacity import MAX_LOAD
 from mcpoll.design.gradients import GRADIENT
-from mcpoll.design.optimization.screening import OPTIMIZE
+from mcpoll.design.optimization.evaluation import OPTIMIZE
 from mcpoll.design.policy.problem import OPTIMAL_POLICY
 from mcpoll.engines import METHODS
 from mcpoll.ergodicity.verdict import STABILITY

@@ -19,7 +19,7 @@ from mcpoll.model.spec import Spec
 from .test_package import sources
 
 # The docstrings of these parts of mcpoll are not held to the form yet.
-NOT_YET_DONE = {"design", "solving", "solution", "laws", "approximations", "ergodicity", "system", "engines"}
+NOT_YET_DONE = {"solving", "solution", "laws", "approximations", "ergodicity", "system", "engines"}
 
 PUBLIC_MODULES = (mp, mp.rings, mp.testbeds, mp.laws, mp.laws.two_queues, mp.approximations)
 # Users get these classes from public functions, although no public module exports them.

@@ -15,15 +15,15 @@ from ..model.saving import save
 from ..solving import DEFAULT_SECONDS
 from ..studies.executors import executor_for
 from .by_queue import numbers_by_queue
-from .options import FELL_SHORT, AsJson, ModelFile, Scheduler, Workers, judged, show_result
+from .options import FELL_SHORT, AsJson, ModelFile, Scheduler, Workers, reporting_warnings, show_result
 from .outputs import require_safe
 
 _VARY = f"A path such as {PATH_EXAMPLE}, or one of {', '.join(SHORT_NAMES)}, order, table, probs. May be repeated."
 
 
 @dataclass(frozen=True)
-class Answering:
-    """The options of every command that answers with a better model."""
+class DesignOptions:
+    """These are the options of every command that answers with a better model."""
 
     out: Annotated[
         Path | None,
@@ -34,7 +34,7 @@ class Answering:
     as_json: AsJson = False
 
     def load(self, source: Path) -> Model:
-        """Reads the model, and refuses an ``--out`` that would cost a file."""
+        """Read the model, and refuse an ``--out`` that would destroy a file."""
         model = load(source)
         if self.out is None:
             return model
@@ -45,8 +45,8 @@ class Answering:
             raise ModelError("exists; give --force to replace it", file=str(self.out))
         return model
 
-    def deliver(self, result: Any) -> None:
-        """The result is printed first, so that a file that cannot be written does not cost the search."""
+    def show_and_save(self, result: Any) -> None:
+        """Print the result and then save its model, so that the result is not lost if the file cannot be written."""
         show_result(result, self.as_json)
         if self.out is not None:
             save(result.model, self.out)
@@ -71,16 +71,16 @@ def optimize(
     workers: Workers = None,
     scheduler: Scheduler = None,
     *,
-    options: Answering,
+    options: DesignOptions,
 ) -> None:
     """Find the best limits, probabilities, order or table, and print the waits before and after."""
     model = options.load(file)
     names = [name for entry in vary for name in _split_at_commas(entry)]
     factors = numbers_by_queue(weights, "--weights", "WEIGHT", takes_list=True)
     arguments = model, names, factors, objective, numbers_by_queue(max_wait, "--max-wait", "TIME"), queue
-    with judged(), executor_for(workers, scheduler) as executor:
+    with reporting_warnings(), executor_for(workers, scheduler) as executor:
         found = design.optimize(*arguments, options.time_limit, seed, executor, sys.stderr.isatty())
-        options.deliver(found)
+        options.show_and_save(found)
     if not found.feasible:
         raise typer.Exit(FELL_SHORT)
 
@@ -96,13 +96,13 @@ def max_load(
     ] = None,
     tol: Annotated[float | None, typer.Option(help="How near to its limit the wait must come, relatively.")] = None,
     *,
-    options: Answering,
+    options: DesignOptions,
 ) -> None:
     """Find the largest factor on all arrival rates that keeps the waits within a limit."""
     model = options.load(file)
     limits = numbers_by_queue(wait, "--wait", "TIME")
-    with judged():
-        options.deliver(design.max_load(model, limits, percentile, tol, options.time_limit, sys.stderr.isatty()))
+    with reporting_warnings():
+        options.show_and_save(design.max_load(model, limits, percentile, tol, options.time_limit, sys.stderr.isatty()))
 
 
 def _split_at_commas(text: str) -> list[str]:

@@ -21,16 +21,16 @@ def interruptible() -> Iterator[None]:
     """Let the code inside see the first Ctrl-C as the end of its time. A second one ends the program at once."""
     usual = signal.getsignal(signal.SIGINT)
     listens = callable(usual) and threading.current_thread() is threading.main_thread()
-    insist = threading.Timer(_SECONDS_TO_STOP, _thread.interrupt_main)
+    forced_stop = threading.Timer(_SECONDS_TO_STOP, _thread.interrupt_main)
     with deadline.within(math.inf) as limit:
 
-        def note(*received: object) -> None:
+        def on_interrupt(*received: object) -> None:
             signal.signal(signal.SIGINT, usual)
             limit.interrupt()
-            insist.start()
+            forced_stop.start()
 
         if listens:
-            signal.signal(signal.SIGINT, note)
+            signal.signal(signal.SIGINT, on_interrupt)
         try:
             yield
         except McpollError:
@@ -38,6 +38,6 @@ def interruptible() -> Iterator[None]:
                 raise typer.Exit(INTERRUPTED) from None
             raise
         finally:
-            insist.cancel()
+            forced_stop.cancel()
             if listens:
                 signal.signal(signal.SIGINT, usual)

@@ -40,14 +40,14 @@ def show_result(result: Any, as_json: bool) -> None:
 
 
 def _as_given(context: typer.Context, parameter: typer.CallbackParam, value: float) -> float:
-    """`solve` tells its default from the same number, which the parser would not."""
+    """Return `DEFAULT_TOL` itself if --tol was left out, since `solve` tells it from the same number given."""
     source = context.get_parameter_source("tol")
     return DEFAULT_TOL if value == DEFAULT_TOL and source is not None and source.name == "DEFAULT" else value
 
 
 @dataclass(frozen=True)
-class Solving:
-    """The options of every command that solves a model."""
+class SolveOptions:
+    """These are the options of every command that solves a model."""
 
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto"
     tol: Annotated[float, typer.Option(help="The relative error wanted in each mean wait.", callback=_as_given)] = (
@@ -62,12 +62,12 @@ class Solving:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """For `solve` and whatever hands its options on to it."""
+        """These are the keyword arguments for `solve`, and for whatever hands its options on to it."""
         named = {name: value for name, value in vars(self).items() if name not in ("plain", "as_json")}
         return named | {"control_variates": not self.plain}
 
     def solve(self, model: Model) -> Solution:
-        """Ctrl-C ends the command with the best means so far."""
+        """Solve ``model`` with these options. Ctrl-C ends the command with the best means so far."""
         request = Request.of(**self.keywords)
         with interruptible():
             solution = request.solve(model, sys.stderr.isatty())
@@ -82,8 +82,8 @@ class Solving:
 
 
 @dataclass(frozen=True)
-class Study:
-    """The options of every command that solves many models."""
+class StudyOptions:
+    """These are the options of every command that solves many models."""
 
     csv: Annotated[Path | None, typer.Option(help="Write a line for each model and queue here.")] = None
     plot: PlotFile = None
@@ -92,7 +92,7 @@ class Study:
     scheduler: Scheduler = None
 
     def require_safe_outputs(self) -> None:
-        """A slip such as ``--csv *.json`` must not cost a model, even one that is then no input."""
+        """Refuse outputs that would destroy a file. A slip such as ``--csv *.json`` names a model that is no input."""
         require_safe({"--csv": self.csv, "--plot": self.plot, "--store": self.store})
         if self.csv is not None and self.csv.is_file() and self.csv.suffix.lower() != ".csv":
             raise ModelError("exists and does not end in .csv, so it is not overwritten", file=str(self.csv))
@@ -128,8 +128,8 @@ def with_groups(command: Callable[..., None], without: Sequence[str] = (), **def
 
 
 @contextmanager
-def judged() -> Iterator[None]:
-    """End with the status `FELL_SHORT` if any result inside is less accurate than was asked for."""
+def reporting_warnings() -> Iterator[None]:
+    """Print the warnings given inside, and end with the status `FELL_SHORT` if one is about accuracy."""
     with warnings.catch_warnings(record=True) as caught, compile_notice():
         warnings.simplefilter("always", AccuracyWarning)
         yield
@@ -141,7 +141,7 @@ def judged() -> Iterator[None]:
 
 @contextmanager
 def drawing(file: Path | None) -> Iterator[Any]:
-    """Axes that are saved to ``file`` at the end, or None. A bad file name is refused before any work."""
+    """Yield axes that are saved to ``file`` at the end, or None. A bad file name is refused before any work."""
     if file is None:
         yield None
         return

@@ -13,7 +13,7 @@ _BESIDE_A_STORE = ("-journal", "-wal", "-shm")  # SQLite writes and deletes file
 
 
 def require_safe(outputs: Mapping[str, Path | None]) -> None:
-    """Refuses an output, given by its flag, that has no folder, is an input, or is another output too."""
+    """Refuse an output, given by its flag, that has no folder, is an input, or is another output too."""
     written = [(flag, file) for flag, file in outputs.items() if file is not None]
     for _, file in written:
         if os.path.isdir(file) or not os.path.isdir(file.parent):
@@ -30,7 +30,7 @@ def require_safe(outputs: Mapping[str, Path | None]) -> None:
 
 
 def _is_same(one: Path, other: Path) -> bool:
-    """Files that are not there yet count as one if their names differ only in case, as on Windows and macOS."""
+    """Tell whether two paths name one file. New files do if they differ only in case, as on Windows and macOS."""
     if os.path.exists(one) or os.path.exists(other):
         return os.path.exists(one) and os.path.exists(other) and one.samefile(other)
     first, second = (unicodedata.normalize("NFC", os.path.realpath(file)).casefold() for file in (one, other))

@@ -16,7 +16,7 @@ from ..model.spec import show
 from ..studies.collection import Entry, Models
 from ..studies.executors import executor_for
 from ..studies.grids import MOST_POINTS, PARAMETERS
-from .options import FELL_SHORT, Solving, Study, drawing, judged
+from .options import FELL_SHORT, SolveOptions, StudyOptions, drawing, reporting_warnings
 
 _VARY = (
     f"NAME=1,2,5 or NAME=FROM:TO:STEP. NAME is a path such as {PATH_EXAMPLE}, or one of {', '.join(PARAMETERS)}. "
@@ -29,8 +29,8 @@ def sweep(
     vary: Annotated[list[str] | None, typer.Option("--vary", "-v", help=_VARY)] = None,
     queue: Annotated[str | None, typer.Option("--queue", "-q", help="Vary the discipline only here.")] = None,
     *,
-    study: Study,
-    options: Solving,
+    study: StudyOptions,
+    options: SolveOptions,
 ) -> None:
     """Solve many models, or each over a grid of parameters."""
     axes = dict(map(_axis, vary or []))
@@ -42,7 +42,7 @@ def sweep(
         for entry in studies.grid(load(file), queue, axes).entries:
             entries.append(Entry(entry.model, ": ".join(filter(None, [prefix, entry.name])), entry.parameters))
     study.require_safe_outputs()
-    with judged(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
+    with reporting_warnings(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
         results = studies.sweep(Models(entries), executor, study.store, sys.stderr.isatty(), **options.keywords)
         options.show(results)
         study.save(results, ax)
@@ -51,6 +51,7 @@ def sweep(
 
 
 def _axis(text: str) -> tuple[str, list[float]]:
+    """Return the name and the values in one use of --vary, which is NAME=1,2,5 or NAME=FROM:TO:STEP."""
     name, _, values = (part.strip() for part in text.rpartition("="))
     try:
         if not name:

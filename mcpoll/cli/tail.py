@@ -15,7 +15,7 @@ from ..model.spec import show, suggestion
 from ..solution import plots
 from ..solution.distribution import Distribution
 from ..tables import Tabular, TextTable
-from .options import ModelFile, PlotFile, Solving, drawing, judged
+from .options import ModelFile, PlotFile, SolveOptions, drawing, reporting_warnings
 from .outputs import require_safe
 
 _QUANTITIES = (
@@ -36,6 +36,8 @@ _QUANTITIES_OF_VISITS = ("cycle", "visit", "intervisit", "served_per_visit")  # 
 
 @dataclass(repr=False)
 class Tails(Tabular):
+    """This is the table that `mcpoll tail` prints, with a row for each queue."""
+
     quantity: str
     percentiles: list[float]
     times: list[float]
@@ -82,7 +84,7 @@ def tail(
     of: Annotated[str, typer.Option(help=f"One of {', '.join(_QUANTITIES)}.")] = "wait",
     plot: PlotFile = None,
     *,
-    options: Solving,
+    options: SolveOptions,
 ) -> None:
     """Print percentiles and tail probabilities, and perhaps draw the tails."""
     quantity, percentiles = of.replace("-", "_"), percentile or ([] if beyond else [50, 90, 99, 99.9])
@@ -95,16 +97,14 @@ def tail(
         raise ModelError(f"must be finite, got {show(beyond)}", ("--beyond",))
     model = load(file)
     require_safe({"--plot": plot})
-    with judged(), drawing(plot) as ax:
+    with reporting_warnings(), drawing(plot) as ax:
         solution = options.solve(model)
         if quantity == "workload":
             laws = {"all": solution.workload()}
         else:
-            queues = (
-                [model.index(name) for name in queue]
-                if queue
-                else [i for i, q in enumerate(model.queues) if not q.saturated or quantity in _QUANTITIES_OF_VISITS]
-            )
+            queues = [model.index(name) for name in queue or []]
+            if not queue:
+                queues = [i for i, q in enumerate(model.queues) if not q.saturated or quantity in _QUANTITIES_OF_VISITS]
             if not queues:
                 raise ModelError(f"every queue is saturated, so none has a finite {quantity}; try --of cycle")
             laws = {model.names[index]: getattr(solution, quantity)(index) for index in queues}
@@ -115,7 +115,7 @@ def tail(
 
 
 def _draw(ax: plots.Axes, laws: Mapping[str, Distribution], tails: Tails) -> None:
-    """Each curve reaches every percentile in the table, and every time whose tail is more than its error."""
+    """Draw each tail out to every percentile in the table, and to every time whose tail exceeds its error."""
     for (name, law), row in zip(laws.items(), tails.rows, strict=True):
         times = [time for time, tail in zip(tails.times, row["sf"], strict=True) if tail > law.sf_error(time)]
         label = f"queue {name}" if name.isdecimal() else name

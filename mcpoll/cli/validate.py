@@ -20,7 +20,7 @@ from ..studies import testbeds
 from ..studies.executors import executor_for
 from ..studies.validation_report import SUMMARY_HEADER, ValidationReport
 from ..tables import Tabular, TextTable
-from .options import FELL_SHORT, Solving, Study, drawing, judged
+from .options import FELL_SHORT, SolveOptions, StudyOptions, drawing, reporting_warnings
 
 _BEDS = ("published", "exact", "random", *testbeds.SOURCES)
 _WHAT = f"One of {', '.join(BUILT_IN)}; all; or your own, as FILE.py:FUNCTION or MODULE:FUNCTION."
@@ -28,6 +28,8 @@ _WHAT = f"One of {', '.join(BUILT_IN)}; all; or your own, as FILE.py:FUNCTION or
 
 @dataclass(repr=False)
 class Comparison(Tabular):
+    """This is the table that `mcpoll validate all` prints, with a row for each approximation."""
+
     reports: list[ValidationReport]
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,19 +54,19 @@ def validate(
     count: Annotated[int, typer.Option(help="How many random models.")] = 100,
     seed: Annotated[int, typer.Option(help="For the random models.")] = 0,
     *,
-    study: Study,
-    options: Solving,
+    study: StudyOptions,
+    options: SolveOptions,
 ) -> None:
     """Measure how wrong an approximation of the mean waits is."""
     if approximation == "all" and (study.csv or study.plot):
         raise ModelError("a file or picture shows one approximation; name it in place of all")
     named = list(BUILT_IN) if approximation == "all" else [approximation]
-    subjects = [_own(name) if ":" in name else name for name in named]
+    subjects = [_users_function(name) if ":" in name else name for name in named]
     models = studies.Models.of({str(file): load(file) for file in files or []})
     for name in bed or ["published"] * (not files):
-        models += _bed(name, count, seed)
+        models += _testbed(name, count, seed)
     study.require_safe_outputs()
-    with judged(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
+    with reporting_warnings(), drawing(study.plot) as ax, executor_for(study.workers, study.scheduler) as executor:
         keywords = {"executor": executor, "store": study.store, "progress": sys.stderr.isatty(), **options.keywords}
         with contextlib.redirect_stdout(sys.stderr):  # a user's print must not spoil the JSON
             reports = [studies.validate(subject, models, **keywords) for subject in subjects]
@@ -74,15 +76,18 @@ def validate(
         raise typer.Exit(FELL_SHORT)
 
 
-def _bed(name: str, count: int, seed: int) -> studies.Models:
+def _testbed(name: str, count: int, seed: int) -> studies.Models:
     if name not in _BEDS:
         raise ModelError(f"unknown test bed {show(name)}; {suggestion(name, _BEDS)}", ("--bed",))
     if name == "random":
         return testbeds.random_models(count, seed=seed)
-    return testbeds.published(*[name] * (name in testbeds.SOURCES), exact_only=name == "exact")
+    if name in testbeds.SOURCES:
+        return testbeds.published(name)
+    return testbeds.published(exact_only=name == "exact")
 
 
-def _own(text: str) -> Any:
+def _users_function(text: str) -> Any:
+    """Load the function that FILE.py:FUNCTION or MODULE:FUNCTION names."""
     source, _, name = text.rpartition(":")
     sys.path.append(str(Path(source).parent if source.endswith(".py") else Path.cwd()))
     try:

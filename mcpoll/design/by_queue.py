@@ -54,6 +54,7 @@ def _checked(value: Any, neutral: float, place: Place) -> float:
 
 
 def weights_of(model: Model, given: Any) -> Floats:
+    """Return the weight of each queue, from a user's ``weights``. They must not all be 0."""
     weights = by_queue(model, given, "weights", 0.0)
     if not weights.any():
         raise ModelError("must not all be 0", ("weights",))

@@ -24,7 +24,7 @@ from ..system import Scope, System
 from ..system.features import CLOCKED, MARKOVIAN
 from ..tables import Tabular, TextTable, plain
 from .by_queue import by_queue
-from .crossing import Crossing, Probe
+from .crossing import Probe, ScaleSearch
 
 MAX_LOAD = Scope("max_load", MARKOVIAN | CLOCKED, solve_instead)
 
@@ -38,11 +38,13 @@ _MOST_SOLVES = 40  # a smooth wait needs five or six; halving to 1e-6 from afar 
 
 
 class _Targets(NamedTuple):
+    """This holds the limit of each queue that has one, and the percentile to which they apply, if any."""
+
     limits: dict[int, float]
     percentile: float | None
 
     def shares(self, solution: Solution) -> tuple[Floats, Floats]:
-        """Each wait as a share of its limit, and the error of that.
+        """Return each wait as a share of its limit, and the error of that share.
 
         For a percentile it is log P(allowed) / log P(W > limit): the same share if the tail is exponential, and
         continuous in the load even where the percentile jumps.
@@ -53,9 +55,8 @@ class _Targets(NamedTuple):
             return shares, shares * solution.error[queues]
         laws = zip(map(solution.wait, queues), limits, strict=True)
         tails, errors = np.array([(law.sf(limit), law.sf_error(limit)) for law, limit in laws]).T
-        shares, highest = math.log1p(-self.percentile / 100) / np.log(
-            np.clip([tails, tails + errors], 1e-300, 1 - 1e-9)
-        )
+        log_tails = np.log(np.clip([tails, tails + errors], 1e-300, 1 - 1e-9))
+        shares, highest = math.log1p(-self.percentile / 100) / log_tails
         return shares, highest - shares
 
     def hold_at_any_load(self, lighter: Solution, heavier: Solution) -> bool:
@@ -74,10 +75,35 @@ class _Targets(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class MaxLoad(Tabular):
-    """``model`` is the given one with ``scale`` times its arrivals, where queue ``binding`` meets its limit.
+    """This is the result of `max_load`: the heaviest traffic that keeps to the limits. It prints as a table.
 
-    If stability ends the load first, ``binding`` is the queue that turns unstable; if nothing ends it, None.
-    ``before`` solves the model as given, if that is stable.
+    Attributes
+    ----------
+    scale : float
+        The factor on all arrival rates. It is infinite if no load breaks a limit.
+    model : Model
+        The given model with its arrivals scaled.
+    solution : Solution
+        The solution of that model.
+    binding : int or None
+        The queue that meets its limit. If stability ends the load first, it is the queue that turns unstable, and if no
+        queue ends it, None.
+    before : Solution or None
+        The solution of the model as given, if that is stable.
+    limits : dict
+        The limit of each queue that has one, by the queue's number.
+    percentile : float or None
+        The percentile that was limited, or None for the mean.
+    solves : int
+        The number of models that were solved.
+    note : str
+        What ends the load, in words.
+
+    Examples
+    --------
+    >>> result = mp.max_load(mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5)), wait=1.25)
+    >>> round(result.model.load, 4), result.note
+    (0.5, 'queue 0 is at its limit')
     """
 
     scale: float
@@ -102,7 +128,13 @@ class MaxLoad(Tabular):
         return columns
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, valid as JSON."""
+        """Return the result as plain data, valid as JSON.
+
+        Returns
+        -------
+        dict
+            The scale and the load, the limits and the waits before and after, and the model with its solution.
+        """
         summary = {name: getattr(self, name) for name in ("scale", "binding", "percentile", "solves", "note")}
         parts = {"names": self.model.names, "model": self.model.to_dict(), "solution": self.solution.to_dict()}
         return plain(summary | {"load": self.model.load} | self._columns() | parts)
@@ -126,10 +158,45 @@ def max_load(
     time_limit: float | None = DEFAULT_SECONDS,
     progress: bool = False,
 ) -> MaxLoad:
-    """The largest factor on all arrival rates that keeps to ``wait``, one time for all or ``{queue: time}``.
+    """Find the largest factor on all arrival rates that keeps the waits within their limits.
 
-    It bounds the mean wait, or with ``percentile=99`` that percentile. The binding wait ends within ``tol`` below
-    its limit (by default 1e-6, and 1e-3 for a percentile); otherwise an `AccuracyWarning` says how near.
+    Parameters
+    ----------
+    model : Model
+        The model, which gives the proportions of the traffic. It may be unstable.
+    wait : float, list or dict
+        The longest wait allowed: one time for all queues, a list, or ``{queue: time}``.
+    percentile : float, optional
+        The percentile of the wait that is limited, such as 99. By default the mean is.
+    tol : float, optional
+        How far below its limit the binding wait may end, relatively. The default is 1e-6, or 1e-3 for a percentile.
+    time_limit : float or None, default 120
+        The seconds for the whole search. None means no limit.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+
+    Returns
+    -------
+    MaxLoad
+        The factor, with the scaled model, its solution and the queue that binds.
+
+    Raises
+    ------
+    ModelError
+        If an argument is invalid, or no load was found that keeps to the limits.
+    UnsupportedError
+        If the model cannot be solved, or time runs out before any load is found that fits.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the binding wait ends farther from its limit than ``tol``. The factor then errs on the safe side.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+    >>> round(mp.max_load(model, wait=1.25).scale, 4)
+    2.5
     """
     require_model(model)
     system = System.of(model)
@@ -145,12 +212,12 @@ def max_load(
     with deadline.within(request.seconds), reporter(progress) as report:
         with deadline.within(_SHARE_OF_A_STEP * request.seconds):
             verdict = stability(system)
-        search = Crossing(min(verdict.max_scale, _fullest_slots(system)), 1 / system.load, request.tol)
+        search = ScaleSearch(min(verdict.max_scale, _largest_slotted_scale(system)), 1 / system.load, request.tol)
         solutions = _searched(model, targets, verdict, search, request, report)
         if search.largest_within is None and deadline.remaining() <= 0:
             raise deadline.OutOfTime("time_limit ran out before a load was found that keeps to the limits; raise it")
     promised = _PERCENTILE_TOL if percentile and tol is None else request.tol
-    bottleneck = verdict.bottleneck if verdict.max_scale <= _fullest_slots(system) else None
+    bottleneck = verdict.bottleneck if verdict.max_scale <= _largest_slotted_scale(system) else None
     return _concluded(search, solutions, targets, bottleneck, promised)
 
 
@@ -158,7 +225,7 @@ def _searched(
     model: Model,
     targets: _Targets,
     verdict: Stability,
-    search: Crossing,
+    search: ScaleSearch,
     request: Request,
     report: Callable[[str], None],
 ) -> dict[float, Solution]:
@@ -198,8 +265,9 @@ def _searched(
 
 
 def _concluded(
-    search: Crossing, solutions: dict[float, Solution], targets: _Targets, bottleneck: int | None, tol: float
+    search: ScaleSearch, solutions: dict[float, Solution], targets: _Targets, bottleneck: int | None, tol: float
 ) -> MaxLoad:
+    """Return the result of a finished search, with a note on what ends the load."""
     found = search.largest_within or min(search.probes, key=lambda probe: probe.share)
     solution, binding = solutions[found.scale], list(targets.limits)[int(found.shares.argmax())]
     system, scale = System.of(solution.model), float(found.scale)
@@ -239,8 +307,8 @@ def _limits(model: Model, wait: Any) -> dict[int, float]:
     return limits
 
 
-def _fullest_slots(system: System) -> float:
-    """The scale at which a listed count of arrivals takes every slot."""
+def _largest_slotted_scale(system: System) -> float:
+    """Return the scale at which a discrete count of arrivals takes every slot, or infinity if none does."""
     return min(
         (queue.batch.largest_scale for queue in system.queues if not queue.saturated and system.slotted),
         default=math.inf,

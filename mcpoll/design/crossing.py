@@ -12,14 +12,14 @@ import numpy as np
 
 from ..arrays import Floats
 
-_STRIDE = 10  # the most that u changes in one step beyond what is known: a solve near x* is dear
+_STRIDE = 10  # the most that u changes in one step beyond what is known: a solve near x* is slow
 _REACH = 1e5  # u is searched from 1 / this to this, in units of the scale at load 1
 _LEVEL = 1.1  # a wait with a pole doubles with u; one that grows by less than this factor has levelled off
 _NARROWEST_DIP = 1.05  # the ratio of the u around a lowest wait at which the search for a lower one ends
 
 
 class Probe(NamedTuple):
-    """At ``scale``, each wait as a share of its limit. It is ``final`` if no later solve would be more accurate."""
+    """A probe holds each wait at ``scale`` as a share of its limit. It is ``final`` if no solve would be finer."""
 
     scale: float
     shares: Floats
@@ -37,8 +37,11 @@ class Probe(NamedTuple):
 
 
 @dataclass
-class Crossing:
-    """``top`` is x*, and ``unit`` the scale at load 1. The binding share is to end within ``tol`` below 1."""
+class ScaleSearch:
+    """This search proposes the scales to solve, until the binding share ends within ``tol`` below 1.
+
+    ``top`` is x*, and ``unit`` is the scale at load 1.
+    """
 
     top: float
     unit: float
@@ -51,27 +54,29 @@ class Crossing:
 
     @property
     def largest_within(self) -> Probe | None:
+        """This is the probe with the largest scale that is sure to keep to the limits, if there is one."""
         return max((p for p in self.probes if p.share + p.error <= 1), key=lambda probe: probe.scale, default=None)
 
     @property
     def gap(self) -> float:
+        """This is the least distance of any probe's share from 1."""
         return min(abs(probe.share - 1) for probe in self.probes)
 
     @property
     def levels_off(self) -> bool:
-        """Whether the waits have stopped growing, so that a limit not yet reached never will be."""
+        """This is True if the waits have stopped growing, so that a limit not yet reached never will be."""
         last, *others = sorted(self.probes, key=lambda probe: -probe.scale)
-        earlier = [probe for probe in others if 2 * self._stretched(probe.scale) < self._stretched(last.scale)]
+        earlier = [probe for probe in others if 2 * self._to_u(probe.scale) < self._to_u(last.scale)]
         return bool(earlier) and last.share + last.error < min(_LEVEL * earlier[0].share, 1)
 
     def below(self, unstable: float) -> float:
-        """The next scale, after one that has proved unstable."""
+        """Return the next scale to solve, after one that has proved unstable."""
         self.top = unstable
         self.probes = [probe for probe in self.probes if probe.scale < unstable]
         return (unstable + max((probe.scale for probe in self.probes), default=0)) / 2
 
     def after(self, probe: Probe) -> float:
-        """The next scale to solve, or 0 if the search is over."""
+        """Record ``probe``, and return the next scale to solve, or 0 if the search is over."""
         self.probes.append(probe)
         if self.is_endless:
             return 0
@@ -81,31 +86,31 @@ class Crossing:
         if within is probe and is_accurate and 1 - probe.share <= 2 * margin and self._rises(probe):
             return 0
         if within is None:
-            return self._scale(self._towards_lower_waits(1 - margin))
-        low = self._stretched(within.scale)
+            return self._from_u(self._towards_lower_waits(1 - margin))
+        low = self._to_u(within.scale)
         beyond = [p.scale for p in self.probes if p.scale > within.scale and p.share - p.error > 1 - margin / 2]
         guess = self._interpolated(1 - margin)
         if not beyond:
             self.is_open = low > _REACH * self.unit or (
                 not probe.converged and within.scale > 0.98 * self.top and not guess < _STRIDE * low
             )
-            return 0 if self.is_open else self._scale(guess if low <= guess < _STRIDE * low else _STRIDE * low)
-        high = self._stretched(min(beyond))
+            return 0 if self.is_open else self._from_u(guess if low <= guess < _STRIDE * low else _STRIDE * low)
+        high = self._to_u(min(beyond))
         if high < low * (1 + self.tol / 10):
             return 0
         stalls = len(self.probes) > 5 and abs(probe.share - 1) > abs(self.probes[-3].share - 1) / 2 > 2 * margin
-        return self._scale(guess if low <= guess < high and not stalls else math.sqrt(low * high))
+        return self._from_u(guess if low <= guess < high and not stalls else math.sqrt(low * high))
 
     def _rises(self, probe: Probe) -> bool:
-        """A wait may also fall to its limit as the load grows, as where the server wakes at a level."""
+        """Tell whether the share rises with the load at ``probe``. It may fall, as under a wake level."""
         others = [p for p in self.probes if abs(p.share - probe.share) > 2 * (p.error + probe.error)]
         nearest = min(others, key=lambda p: abs(p.scale - probe.scale), default=None)
         return nearest is not None and (nearest.share > probe.share) == (nearest.scale > probe.scale)
 
     def _towards_lower_waits(self, aim: float) -> float:
-        """The next u while no scale is known to keep to the limits, or 0 if none seems to."""
+        """Return the next u while no scale is known to keep to the limits, or 0 if none seems to."""
         ordered = sorted(self.probes, key=lambda probe: probe.scale)
-        places = [self._stretched(probe.scale) for probe in ordered]
+        places = [self._to_u(probe.scale) for probe in ordered]
         best = int(np.argmin([probe.share for probe in ordered]))
         here, guess = places[best], self._interpolated(aim)
         if best == 0:
@@ -120,11 +125,11 @@ class Crossing:
         return 0 if left * right < _NARROWEST_DIP else here * (right**0.4 if right > left else left**-0.4)
 
     def _interpolated(self, aim: float) -> float:
-        """The least u at which a rising share reaches ``aim``, from the three probes nearest to that."""
-        nearest = list({p.scale: p for p in sorted(self.probes, key=lambda p: abs(p.share - 1))[:3][::-1]}.values())[
-            ::-1
-        ]
-        u, shares = np.array([self._stretched(p.scale) for p in nearest]), np.array([p.shares for p in nearest])
+        """Return the least u at which a rising share reaches ``aim``, from the three probes nearest to that."""
+        closest = sorted(self.probes, key=lambda p: abs(p.share - 1))[:3]
+        by_scale = {p.scale: p for p in reversed(closest)}  # of two probes at one scale, the closer is kept
+        nearest = list(reversed(by_scale.values()))
+        u, shares = np.array([self._to_u(p.scale) for p in nearest]), np.array([p.shares for p in nearest])
         with np.errstate(all="ignore"):
             if len(u) == 1:
                 return float(u[0] * aim / shares.max())
@@ -135,8 +140,8 @@ class Crossing:
                 step += np.where(np.abs(bend) < np.abs(step) / 2, bend, 0)
             return float(u[0] + step[(slopes[0] > 0) & np.isfinite(step)].min(initial=np.inf))
 
-    def _stretched(self, scale: float) -> float:
+    def _to_u(self, scale: float) -> float:
         return scale / max(1 - scale / self.top, 1e-15)
 
-    def _scale(self, u: float) -> float:
+    def _from_u(self, u: float) -> float:
         return u / (1 + u / self.top)

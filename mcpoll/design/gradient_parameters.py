@@ -23,10 +23,11 @@ _MARGIN = 1e-3  # of its unit: more than a difference ever moves a number
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number between ``least`` and ``most``, for one ``column`` of the result. ``at`` gives the model at a value.
+    """A parameter is a number between ``least`` and ``most`` that fills one ``column`` of the gradient.
 
-    ``unit`` is a large change: the whole of a mean or a probability, or the rate that would bring the whole load.
-    If it ``needs_solves``, the derivative cannot be taken within one truncation of the chain.
+    ``at`` gives the model at a value. ``unit`` is a large change: the whole of a mean or a probability, or the rate
+    that would bring the whole load. If it ``needs_solves``, the derivative cannot be taken within one truncation of the
+    chain.
     """
 
     column: int
@@ -38,7 +39,7 @@ class Parameter:
     needs_solves: bool = False
 
     def stencil(self, step: float) -> list[tuple[float, float]]:
-        """The weights and values of a second-order difference, in order of value; per ``unit``.
+        """Return the weights, per ``unit``, and the values of a second-order difference, in order of value.
 
         ``step`` is in units too. The difference is one-sided at either end of the range.
         """
@@ -76,8 +77,11 @@ def parameters(model: Model, wrt: str) -> list[Parameter]:
     return [_probability(model, queue, places) for (queue, _), places in alike.items()]
 
 
-def off_the_edges(model: Model, wrt: str) -> Model:
-    """A probability of 0 or 1 makes a simpler discipline, whose method and states would not do beside it."""
+def with_interior_probabilities(model: Model, wrt: str) -> Model:
+    """Return ``model`` with each probability that ``wrt`` names moved just inside the interval from 0 to 1.
+
+    At 0 or 1 the discipline is a simpler one, whose method and states would not serve for the values beside it.
+    """
     if is_path(wrt):
         places = [place for place in flattened(places_of(model, wrt)) if place[-1] in _PROBABILITIES]
     else:

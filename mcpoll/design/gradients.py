@@ -27,7 +27,7 @@ from ..solution import Solution
 from ..solving import DEFAULT_SECONDS, Request
 from ..system import Scope, System
 from ..system.features import MARKOVIAN
-from .gradient_parameters import NAMES, Parameter, column_shape, off_the_edges, parameters
+from .gradient_parameters import NAMES, Parameter, column_shape, parameters, with_interior_probabilities
 
 GRADIENT = Scope("gradient", MARKOVIAN, solve_instead)
 
@@ -38,7 +38,7 @@ _TIGHT_TOL = 1e-11  # for solves that are subtracted from each other
 _SWEEP_STEP = 1e-5  # of a sweep's difference; its square is the formula's error, and rounding is divided by it
 _FIRST_STEP, _SHRINK, _LEAST_STEP = 3e-4, 4, 1e-11  # of a difference of solves; only a limit nearby shrinks it
 _QUICK = 5.0  # seconds forecast, below which no other engine is worth loading
-_HOPELESS = 5 * DEFAULT_SECONDS  # forecasts are that rough
+_MOST_FORECAST_SECONDS = 5 * DEFAULT_SECONDS  # forecasts are that rough
 
 
 class _Slope(NamedTuple):
@@ -47,7 +47,7 @@ class _Slope(NamedTuple):
 
     @property
     def shortfall(self) -> float:
-        """Above 1, it is not accurate enough."""
+        """This is the error divided by the error allowed, so above 1 the slope is not accurate enough."""
         ratio = self.error / (TOL * _size(self.values))
         return math.inf if math.isnan(ratio) else ratio
 
@@ -57,16 +57,49 @@ def _size(slopes: Floats) -> float:
 
 
 def gradient(model: Model, wrt: str, time_limit: float | None = None) -> Floats:
-    """An array whose entry [i, j] is the derivative of queue i's mean wait by ``wrt`` of queue j.
+    """Return the derivatives of the mean waits with respect to a parameter.
 
-    ``wrt`` is "rate", "service" (its mean, with the shape kept), "stay" or "serve". A column is 0 if its queue has
-    no such parameter; in the others, a saturated queue's entry is nan. ``wrt`` may also be a path (see `Model.get`).
-    There is then a column for each number that it names, and a path to a single number gives a vector.
+    Nothing is simulated. At the end of a parameter's range the derivative is one-sided.
 
-    At the end of a parameter's range the derivative is one-sided. Nothing is simulated: a model beyond the exact
-    methods raises `UnsupportedError`, and an `AccuracyWarning` says if the relative error may exceed 1e-5. So it does
-    if ``time_limit``, in seconds, ends the work early; a column that it leaves no time for is nan. Without one, each
-    solve gets two minutes.
+    Parameters
+    ----------
+    model : Model
+        A stable model that an exact method can solve.
+    wrt : str
+        A path (see `Model.get`), or a short name for one parameter of each queue: "rate", "service" (its mean, with the
+        shape kept), "stay" or "serve".
+    time_limit : float, optional
+        The seconds for all the work. A column that it leaves no time for is NaN. Without it, each solve gets two
+        minutes.
+
+    Returns
+    -------
+    ndarray
+        For a short name, entry ``[i, j]`` is the derivative of queue i's mean wait by that parameter of queue j. A
+        column is 0 if its queue has no such parameter; in the others, a saturated queue's entry is NaN. For a path
+        there is a column for each number that it names, and a path to a single number gives a vector.
+
+    Raises
+    ------
+    ModelError
+        If ``wrt`` names nothing, or names a whole number.
+    UnstableError
+        If the model is unstable.
+    UnsupportedError
+        If the model is beyond the exact methods, or the derivative does not exist.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the relative error may exceed 1e-5, as when ``time_limit`` ends the work early.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.gradient(model, "rate").round(4)
+    array([[1.5625]])
+    >>> mp.gradient(model, "routing.switchover").round(4)
+    array([0.75])
     """
     require_model(model)
     if not is_path(wrt):
@@ -82,21 +115,21 @@ def gradient(model: Model, wrt: str, time_limit: float | None = None) -> Floats:
 def _gradient(model: Model, wrt: str, columns: int, seconds: float) -> Floats:
     with deadline.within(seconds / 4):
         known_stable = require_stable(System.of(model))
-    model = off_the_edges(model, wrt)
+    model = with_interior_probabilities(model, wrt)
     system, varied = System.of(model), parameters(model, wrt)
     result = np.zeros((len(model.queues), columns))
     if not varied:
         return result
     GRADIENT.check(system)
-    is_ring = not is_path(wrt) and _is_ring(model)
-    varied = varied[:1] if is_ring else varied
+    is_symmetric = not is_path(wrt) and _is_rotation_symmetric(model)
+    varied = varied[:1] if is_symmetric else varied
     allowed = DEFAULT_SECONDS if math.isinf(seconds) else seconds
     budget = Budget(_CHAIN_TOL, allowed, memory.default_limit(), known_stable=known_stable)
     method, waits, slopes = _by_any_method(model, varied, budget)
     for parameter, slope in zip(varied, slopes, strict=True):
         result[~system.saturated, parameter.column] += waits * slope.values / parameter.unit
         result[system.saturated, parameter.column] = np.nan
-    if is_ring:
+    if is_symmetric:
         order = np.roll(system.positions.queue, -int(system.positions.queue.argmin()))
         for shift, queue in enumerate(order[1:], start=1):
             result[np.roll(order, -shift), queue] = result[order, 0]
@@ -108,14 +141,15 @@ def _gradient(model: Model, wrt: str, columns: int, seconds: float) -> Floats:
     return result
 
 
-def _is_ring(model: Model) -> bool:
-    """Whether every column is a rotation of the first."""
+def _is_rotation_symmetric(model: Model) -> bool:
+    """Tell whether every column of the gradient is a rotation of the first."""
     if not System.of(model).is_symmetric or getattr(model.routing, "disciplines", None):
         return False
     return len({queue.model_copy(update={"name": None}) for queue in model.queues}) == 1
 
 
 def _by_any_method(model: Model, varied: list[Parameter], budget: Budget) -> tuple[str, Floats, list[_Slope]]:
+    """Return the name of the first exact method that succeeds, with the finite mean waits and their slopes."""
     chooser = Chooser(System.of(model))
     for method in chooser.in_order(partial(_cost, chooser, budget, len(varied)), _QUICK):
         try:
@@ -138,14 +172,14 @@ def _cost(chooser: Chooser, budget: Budget, columns: int, method: Method) -> flo
         return None
     if method.is_direct:
         return 0.0
-    if seconds < _HOPELESS:
+    if seconds < _MOST_FORECAST_SECONDS:
         return seconds * solves
     chooser.notes[method.name] = f"method {method.name!r} would need too much time or memory"
     return None
 
 
 def _by_solves(model: Model, varied: list[Parameter], method: str) -> tuple[Floats, list[_Slope]]:
-    """The finite mean waits and their slopes, from differences of whole solves."""
+    """Return the finite mean waits and their slopes, from differences of whole solves."""
     seconds = deadline.remaining() / 3  # a difference takes three solves
     request = Request.of(method, _TIGHT_TOL, DEFAULT_SECONDS if math.isinf(seconds) else max(seconds, 1e-3))
     centre = request.solve(model)
@@ -166,7 +200,7 @@ def _unknown(size: int) -> _Slope:
 
 
 def _difference(parameter: Parameter, centre: Solution, request: Request) -> _Slope:
-    """The step shrinks until the waits are straight enough over it, or their own errors take over."""
+    """Return a slope by finite differences. The step shrinks until the solves' errors outweigh the curvature."""
     finite = np.isfinite(centre.mean_wait)
     waits, step = np.maximum(centre.mean_wait[finite], 1e-300), _FIRST_STEP * _SHRINK
     found: list[_Slope] = []
@@ -194,7 +228,10 @@ def _difference(parameter: Parameter, centre: Solution, request: Request) -> _Sl
 
 
 def _by_sensitivity(model: Model, varied: list[Parameter], method: str, budget: Budget) -> tuple[Floats, list[_Slope]]:
-    """The same from one truncation, with a linear solve for each parameter. It grows if the slopes ask for that."""
+    """Return the finite mean waits and their slopes, by a linear solve on one truncation for each parameter.
+
+    The truncation grows until the slopes are accurate enough.
+    """
     from ..engines.chain.solving import Search
     from ..engines.chain.solving.sensitivity import Sensitivity
 

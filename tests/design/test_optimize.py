@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mcpoll as mp
-from mcpoll.design.optimization import screening
+from mcpoll.design.optimization import evaluation
 from mcpoll.design.optimization.goal import Goal
 from mcpoll.design.optimization.square_root import lower_bound
 from mcpoll.design.optimization.varying import OF_ROUTINGS, space_of
@@ -130,7 +130,7 @@ def test_a_limit_on_a_wait_binds_or_is_reported():
 @pytest.mark.filterwarnings("ignore::mcpoll.AccuracyWarning")
 def test_noise_is_not_taken_for_a_gain(monkeypatch):
     """Limits that are never reached differ by chance alone."""
-    monkeypatch.setattr(screening, "CUSTOMERS", (10**4,) * 6)
+    monkeypatch.setattr(evaluation, "CUSTOMERS", (10**4,) * 6)
     model = system([mp.Limited(500), "gated"]).scaled(0.3)
     clocked = model.queues[1].replace(rate=None, arrivals=mp.Renewal(mp.Uniform(0, 100)))
     model = model.replace(queues=[model.queues[0], clocked])
@@ -156,13 +156,13 @@ def _names_of(model):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_every_knob_makes_models(seed):
+def test_every_variable_makes_models(seed):
     for model in [random_model(seed, 3, features=FEATURES), *(extended_model(name, seed) for name in EXTENSIONS)]:
         for name, space in _names_of(model):
-            for index, knob in enumerate(space.knobs):
-                for value in itertools.islice(knob.neighbours(knob.start, 0.01, np.random.default_rng(0)), 5):
+            for index, variable in enumerate(space.variables):
+                for value in itertools.islice(variable.neighbours(variable.start, 0.01, np.random.default_rng(0)), 5):
                     other = space.model_at((*space.start[:index], value, *space.start[index + 1 :]))
-                    assert (other == model) == (value == knob.start) or name in OF_ROUTINGS
+                    assert (other == model) == (value == variable.start) or name in OF_ROUTINGS
                     assert other.load == model.load and other.wake == model.wake
 
 
@@ -218,14 +218,14 @@ def test_only_names_that_the_model_has_are_suggested():
 
 def test_a_candidate_that_did_not_settle_is_not_taken_for_unstable(monkeypatch):
     model = system(["exhaustive"] * 3)
-    best, solved = mp.optimize(model, "order").model, screening._solved
+    best, solved = mp.optimize(model, "order").model, evaluation._solved
 
     def unsettled(candidate, *arguments):
         if candidate == best:
             raise UnsettledError("did not settle")
         return solved(candidate, *arguments)
 
-    monkeypatch.setattr(screening, "_solved", unsettled)
+    monkeypatch.setattr(evaluation, "_solved", unsettled)
     design = mp.optimize(best, "order")
     assert design.model == best and design.before is not None and not design.proven
 

@@ -22,22 +22,24 @@ _ROUNDING = 1e-9  # a wait within this share of its limit keeps to it
 
 
 class Tier(IntEnum):
+    """The tiers order the candidates coarsely. One is infeasible if it is stable but breaks a limit on waits."""
+
     FEASIBLE = 0
-    TOO_SLOW = 1
+    INFEASIBLE = 1
     UNSTABLE = 2
     UNSOLVED = 3
     NO_MODEL = 4
 
 
 Rank = tuple[Tier, float]
-"""Lower is better. The number is the cost, or else how far the candidate is from the tier before."""
+"""A lower rank is better. Its number is the cost, or else how far the candidate is from the tier before."""
 
-_ANYTHING = Tier.FEASIBLE, -math.inf
+_BEST_POSSIBLE = Tier.FEASIBLE, -math.inf
 
 
 @dataclass(frozen=True)
 class Score:
-    """A candidate's ``rank``, and the ``best`` and ``worst`` that its error allows.
+    """A score holds a candidate's ``rank``, and the ``best`` and ``worst`` rank that its error allows.
 
     The cost is the largest of ``terms``. ``excess`` is the share by which each limited wait may be too long.
     """
@@ -57,19 +59,20 @@ class Score:
     @classmethod
     def without_solution(cls, tier: Tier, distance: float = 0.0, is_sure: bool = True) -> Score:
         rank = tier, distance
-        return cls(rank, rank if is_sure and tier is not Tier.UNSOLVED else _ANYTHING, rank)
+        return cls(rank, rank if is_sure and tier is not Tier.UNSOLVED else _BEST_POSSIBLE, rank)
 
     @property
-    def is_open(self) -> bool:
-        """Whether it has no solution yet, but may get one with more time."""
-        return self.best == _ANYTHING
+    def is_undecided(self) -> bool:
+        """This is True if the candidate has no solution yet, but may get one with more time."""
+        return self.best == _BEST_POSSIBLE
 
 
 @dataclass(frozen=True)
 class Goal:
-    """``limits`` is infinite where a wait is free. If ``by_throughput``, the weights follow the admitted customers.
+    """A goal holds the objective with its weights, and the ``limits`` on waits, which are infinite where none is set.
 
-    The user's weights are ``unit`` times these, so that no cost overflows during the search.
+    If ``by_throughput``, the weights follow the admitted customers. The user's weights are ``unit`` times these, so
+    that no cost overflows during the search.
     """
 
     objective: str | Callable[[Solution], float]
@@ -99,6 +102,7 @@ class Goal:
         return cls(objective, used / unit, limits, weights is None and objective == "sum", unit)
 
     def score(self, solution: Solution, cut_short: bool = False) -> Score:
+        """Return the score of ``solution``. ``cut_short`` says that its solve stopped before its tolerance."""
         limited = np.isfinite(self.limits)
         waits = np.where(np.isnan(solution.mean_wait), np.inf, solution.mean_wait)
         errors = np.nan_to_num(solution.error, nan=1e9, posinf=1e9)
@@ -121,7 +125,9 @@ class Goal:
 
         def rank(side: int) -> Rank:
             over = float(excess(side).max(initial=0))
-            return (Tier.TOO_SLOW, over) if over > _ROUNDING else (Tier.FEASIBLE, float((terms + side * margins).max()))
+            return (
+                (Tier.INFEASIBLE, over) if over > _ROUNDING else (Tier.FEASIBLE, float((terms + side * margins).max()))
+            )
 
         cost, accuracy = float(terms.max()), float(errors[counted | limited].max(initial=0))
         error = float((terms + margins).max()) - cost if math.isfinite(cost) else 0.0
@@ -129,7 +135,7 @@ class Goal:
 
 
 def is_below(one: Rank, other: Rank, share: float) -> bool:
-    """Whether ``one`` is better by more than this ``share``."""
+    """Tell whether the rank ``one`` is better than ``other`` by more than this ``share``."""
     return one < (other[0], other[1] - share * abs(other[1]) if math.isfinite(other[1]) else other[1])
 
 

@@ -19,13 +19,13 @@ from ...solution import Solution
 from ...solving import DEFAULT_SECONDS, Request, checked_seed
 from ...studies.executors import running
 from ..by_queue import in_given_units
-from .dials import RoutingWeight
+from .evaluation import Evaluator
 from .goal import Goal, Score, Tier
-from .knobs import Point, Space
 from .outcome import Change, Design
-from .screening import Screen
+from .ranges import RoutingWeight
 from .search import Search
 from .square_root import lower_bound
+from .variables import Point, SearchSpace
 from .varying import space_of
 
 _RESERVE, _INSTANT_RESERVE = 0.3, 0.05  # shares of the time for the two full solves
@@ -52,13 +52,61 @@ def optimize(
     executor: Any = None,
     progress: bool = False,
 ) -> Design:
-    """The model with the least cost among those that differ from ``model`` in ``vary``.
+    """Search for the model with the least cost among those that differ from ``model`` in some parameters.
 
-    ``vary`` is one or a list of paths (see `Model.get`) and short names: "k", "stay", "serve", "level", "limit" and
-    "length" (at ``queues``, or wherever they occur), "order", "table" and "probs". Each number is varied on its own.
-    The cost is the "sum" or the "max" of ``weights`` times the mean waits, or a function of a `Solution`; by default
-    it is ``overall_wait``. ``max_wait={queue: time}`` limits mean waits, with a `RuntimeWarning` if no candidate keeps
-    to it. ``model`` may be unstable; if all candidates are, `UnstableError` is raised. ``executor`` is as for `sweep`.
+    Parameters
+    ----------
+    model : Model
+        The model to start from. It may be unstable.
+    vary : str or sequence of str
+        The parameters, as paths (see `Model.get`) or short names. "k", "stay", "serve", "level", "limit" and "length"
+        are keys of disciplines. "order" rearranges the visits or priorities, "table" also changes how often each queue
+        is visited, and "probs" are the routing's probabilities. Each number is varied on its own.
+    weights : float, list or dict, optional
+        The weight of each queue's mean wait. By default the sum is the ``overall_wait``, and the maximum is the longest
+        mean wait.
+    objective : {"sum", "max"} or callable, default "sum"
+        The cost: the sum or the largest of the weighted mean waits, or a function of a `Solution`.
+    max_wait : float, list or dict, optional
+        Limits on the mean waits: one time for all queues, a list, or ``{queue: time}``.
+    queues : int, str or sequence, optional
+        The only queues at which a discipline's short name is varied. By default it is varied wherever it occurs.
+    time_limit : float or None, default 120
+        The seconds for the whole search. None means no limit.
+    seed : int, default 0
+        The seed of the search, and of any simulation.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to solve the candidates, as for `sweep`.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+
+    Returns
+    -------
+    Design
+        The best model found, with its cost and that of the model as given.
+
+    Raises
+    ------
+    ModelError
+        If an argument is invalid, or the model has no such parameter.
+    UnstableError
+        If all candidates are unstable.
+    UnsupportedError
+        If no candidate can be solved.
+
+    Warns
+    -----
+    RuntimeWarning
+        If no candidate keeps to ``max_wait``.
+    AccuracyWarning
+        If the relative error of the cost is above 1%.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, service, "exhaustive") for service in (2, 0.5, 1)]
+    >>> design = mp.optimize(mp.Model(queues, mp.Cyclic(0.5)), "order")
+    >>> design.tried, design.proven
+    (2, True)
     """
     require_model(model)
     goal = Goal.of(model, objective, weights, max_wait)
@@ -66,21 +114,21 @@ def optimize(
     with deadline.within(seconds), reporter(progress) as report:
         clock = Budget(math.inf, seconds, math.inf, report, seed=checked_seed(seed))
         space = space_of(model, vary, queues, goal.weights)
-        screen = Screen(space, goal, clock, running(executor))
-        search = _searched(screen)
-        ran_out = screen.left <= 0
-        report(f"optimize: {screen.tried:,} candidates; solving the best in full")
-        given, found = _in_full(screen, search.best)
+        evaluator = Evaluator(space, goal, clock, running(executor))
+        search = _searched(evaluator)
+        ran_out = evaluator.seconds_left <= 0
+        report(f"optimize: {evaluator.tried:,} candidates; solving the best in full")
+        given, found = _in_full(evaluator, search.best)
     notes = list(space.notes)
     is_better = found.score.rank[0] < given.score.rank[0] or found.score.worst < given.score.best
     if found.point != given.point and not is_better:
         notes.append("nothing found is better than the model as given by more than the errors")
         found = given
     if found.solution is None:
-        raise _failure(screen, found.score)
+        raise _failure(evaluator, found.score)
     if callable(objective) and found.score.cost == math.inf:
         raise ModelError("returned no finite number for any candidate", ("objective",))
-    is_winner = found.point == search.best or found.score.accuracy + screen[search.best].accuracy < 1e-5
+    is_winner = found.point == search.best or found.score.accuracy + evaluator[search.best].accuracy < 1e-5
     if ran_out and not search.proven:
         notes.append("time_limit ended the search; more time may find a better design")
     notes += _remarks(space, given, found)
@@ -97,93 +145,103 @@ def optimize(
         cost=cost,
         error=error,
         before=given.solution,
-        baseline=math.nan if given.score.is_open else given.score.cost * goal.unit,
+        baseline=math.nan if given.score.is_undecided else given.score.cost * goal.unit,
         baseline_error=given.score.error * goal.unit,
         bound=None if bound is None else bound * goal.unit,
         proven=search.proven and is_winner,
         feasible=feasible,
-        tried=screen.tried,
+        tried=evaluator.tried,
         changes=tuple(_changes(space, found.point, found.solution.model)),
         notes=tuple(notes),
-        seconds=screen.clock.elapsed,
+        seconds=evaluator.clock.elapsed,
     )
 
 
-def _searched(screen: Screen) -> Search:
+def _searched(evaluator: Evaluator) -> Search:
+    """Choose how to solve the candidates, run the search, and return it."""
     with deadline.within(_GUESSING * deadline.remaining()):
-        search, clock = Search(screen), screen.clock
+        search, clock = Search(evaluator), evaluator.clock
     seconds = clock.seconds if math.isfinite(clock.seconds) else 0.0
 
     def show_progress() -> None:
-        tier, value = screen[search.best].rank
-        state = f"cost {value * screen.goal.unit:.6g}" if tier is Tier.FEASIBLE else "none that fits yet"
-        clock.report(f"optimize: {len(screen.scores):,} candidates, {state}")
+        tier, value = evaluator[search.best].rank
+        state = f"cost {value * evaluator.goal.unit:.6g}" if tier is Tier.FEASIBLE else "none that fits yet"
+        clock.report(f"optimize: {len(evaluator.scores):,} candidates, {state}")
 
-    screen.on_scored, screen.reserve = show_progress, _RESERVE * seconds
-    screen.choose_method(search.probes())
-    if screen.is_instant and not callable(screen.goal.objective):
-        screen.reserve = _INSTANT_RESERVE * seconds
+    evaluator.on_scored, evaluator.reserve = show_progress, _RESERVE * seconds
+    evaluator.choose_method(search.probes())
+    if evaluator.has_direct_method and not callable(evaluator.goal.objective):
+        evaluator.reserve = _INSTANT_RESERVE * seconds
     search.run()
-    if screen.scores and screen[search.best].rank[0] > Tier.TOO_SLOW:  # the time ran out before a race
-        search.best = min(screen.scores, key=lambda point: (_is_hopeless(screen[point]), screen[point].worst))
+    if evaluator.scores and evaluator[search.best].rank[0] > Tier.INFEASIBLE:  # the time ran out before a race
+        search.best = min(
+            evaluator.scores, key=lambda point: (_has_no_solution(evaluator[point]), evaluator[point].worst)
+        )
     return search
 
 
-def _is_hopeless(score: Score) -> bool:
-    return score.best[0] > Tier.TOO_SLOW
+def _has_no_solution(score: Score) -> bool:
+    return score.best[0] > Tier.INFEASIBLE
 
 
-def _in_full(screen: Screen, winner: Point) -> tuple[_Solved, _Solved]:
-    """The given model and the winner. A simulation has a new seed, since the winner was chosen for its luck too."""
+def _in_full(evaluator: Evaluator, winner: Point) -> tuple[_Solved, _Solved]:
+    """Solve the given model and the winner to full accuracy, and return both.
+
+    A simulation has a new seed, since the winner was chosen partly for its luck.
+    """
     solved = []
-    points = list(dict.fromkeys([screen.space.start, winner]))
+    points = list(dict.fromkeys([evaluator.space.start, winner]))
     for turn, point in enumerate(points):
-        seconds = max(0.9 * screen.clock.remaining / (len(points) - turn), _LEAST_SECONDS)
-        if _is_hopeless(screen[point]):
-            solved.append(_Solved(point, None, screen[point]))
+        seconds = max(0.9 * evaluator.clock.remaining / (len(points) - turn), _LEAST_SECONDS)
+        if _has_no_solution(evaluator[point]):
+            solved.append(_Solved(point, None, evaluator[point]))
             continue
         request = Request.of(time_limit=seconds)
         try:
-            solution = request.solve(screen.space.model_at(point), seed=screen.clock.seed + 1)
+            solution = request.solve(evaluator.space.model_at(point), seed=evaluator.clock.seed + 1)
         except UnstableError as error:
             is_sure = not isinstance(error, UnsettledError)
             solved.append(_Solved(point, None, Score.without_solution(Tier.UNSTABLE, is_sure=is_sure)))
         except UnsupportedError as reason:
-            screen.refusal = str(reason)
+            evaluator.refusal = str(reason)
             solved.append(_Solved(point, None, Score.without_solution(Tier.UNSOLVED)))
         else:
             try:
-                solved.append(_Solved(point, solution, screen.goal.score(solution)))
+                solved.append(_Solved(point, solution, evaluator.goal.score(solution)))
             except deadline.OutOfTime:  # the objective asked for a distribution, so the search's score must do
-                solved.append(_Solved(point, solution if screen[point].method else None, screen[point]))
+                solved.append(_Solved(point, solution if evaluator[point].method else None, evaluator[point]))
     return solved[0], solved[-1]
 
 
-def _failure(screen: Screen, score: Score) -> Exception:
+def _failure(evaluator: Evaluator, score: Score) -> Exception:
     if score.rank[0] is not Tier.UNSTABLE:
-        return UnsupportedError(f"no candidate could be solved: {screen.refusal}")
-    is_undecided = screen.left <= 0 or any(score.is_open for score in screen.scores.values())
+        return UnsupportedError(f"no candidate could be solved: {evaluator.refusal}")
+    is_undecided = evaluator.seconds_left <= 0 or any(score.is_undecided for score in evaluator.scores.values())
     advice = "raise time_limit" if is_undecided else "vary something else, or lower the arrival rates"
-    return UnstableError(
-        f"no stable design was found among {screen.tried:,} candidates at load {screen.space.model.load:.6g}; {advice}"
-    )
+    tried, load = evaluator.tried, evaluator.space.model.load
+    return UnstableError(f"no stable design was found among {tried:,} candidates at load {load:.6g}; {advice}")
 
 
-def _changes(space: Space, point: Point, model: Model) -> Iterator[Change]:
-    for knob, value in zip(space.knobs, point, strict=True):
-        if (value := knob.read(model) if isinstance(knob, RoutingWeight) else value) != knob.start:
-            yield Change(knob.label, knob.shown(knob.start), knob.shown(value))
+def _changes(space: SearchSpace, point: Point, model: Model) -> Iterator[Change]:
+    for variable, value in zip(space.variables, point, strict=True):
+        if (value := variable.read(model) if isinstance(variable, RoutingWeight) else value) != variable.start:
+            yield Change(variable.label, variable.shown(variable.start), variable.shown(value))
 
 
-def _remarks(space: Space, given: _Solved, found: _Solved) -> Iterator[str]:
+def _remarks(space: SearchSpace, given: _Solved, found: _Solved) -> Iterator[str]:
+    """Yield the notes that a user needs to read the result rightly."""
     assert found.solution is not None
     if given.solution is None:
-        yield "the model as given " + ("could not be solved in time" if given.score.is_open else "is unstable")
-    elif given.score.rank[0] is Tier.TOO_SLOW and found.score.rank[0] is Tier.FEASIBLE:
+        yield "the model as given " + ("could not be solved in time" if given.score.is_undecided else "is unstable")
+    elif given.score.rank[0] is Tier.INFEASIBLE and found.score.rank[0] is Tier.FEASIBLE:
         yield "the model as given does not keep to max_wait"
-    if free := [dial.label for i, dial in space.dials.items() if dial.unlimited and found.point[i] == dial.high]:
+    if free := [
+        variable.label
+        for i, variable in space.numeric.items()
+        if variable.unlimited and found.point[i] == variable.high
+    ]:
         yield f"no limit at all is best for {', '.join(free)}"
-    if ends := [dial.label for i, dial in space.dials.items() if dial.is_at_chosen_end(found.point[i])]:
+    if ends := [variable.label for i, variable in space.numeric.items() if variable.is_at_chosen_end(found.point[i])]:
         yield f"the range that was searched ends here for {', '.join(ends)}; a value beyond it may be better"
     if found.score.rank[0] is Tier.FEASIBLE and found.score.worst[0] is not Tier.FEASIBLE:
         yield "a mean wait is within its error of max_wait"
@@ -192,6 +250,7 @@ def _remarks(space: Space, given: _Solved, found: _Solved) -> Iterator[str]:
 
 
 def _shortfall(goal: Goal, solution: Solution, proven: bool) -> str:
+    """Return the message that says which wait is farthest above its limit."""
     queue = int(np.argmax(np.where(np.isfinite(goal.limits), solution.mean_wait, 0) / goal.limits))
     return (
         f"max_wait {'cannot be met' if proven else 'cannot be met by any candidate tried'}; in the nearest, queue "

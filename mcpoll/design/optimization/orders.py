@@ -1,4 +1,4 @@
-"""Knobs for the order of visits: of a cycle, of priorities, and whole polling tables."""
+"""Variables for the order of visits: of a cycle, of priorities, and whole polling tables."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ...arrays import Floats
 from ...model import Model, Priority, Table
 from ...model.model import moves_of
 from ...model.times import AnyTime
-from .knobs import OrderKnob
 from .square_root import counts_for, evenly_spread, golden_spread, spread_in_time, visit_frequencies
+from .variables import OrderVariable
 
 Order = tuple[int, ...]
 
@@ -26,7 +26,7 @@ _FEW_VISITS, _FEW_TABLES = 7, 250  # all tables of one length are tried, up to s
 
 
 def _rearranged(order: Order, rng: np.random.Generator, distances: range, ring: bool) -> Iterator[Order]:
-    """Two entries swapped, or one moved; the nearest first."""
+    """Yield ``order`` with two entries swapped or one moved, by each of ``distances`` in turn."""
     size = len(order)
     for distance in distances:
         for first in rng.permutation(size if ring else max(size - distance, 0)).tolist():
@@ -39,12 +39,13 @@ def _rearranged(order: Order, rng: np.random.Generator, distances: range, ring: 
 
 
 def _first_rotation(order: Sequence[int]) -> Order:
+    """Return the rotation of ``order`` that sorts first, so that equal cycles compare equal."""
     order, least = tuple(order), min(order)
     return min(order[first:] + order[:first] for first, stop in enumerate(order) if stop == least)
 
 
-class PriorityOrder(OrderKnob):
-    """The queues, from the first priority to the last. The switch-over times are by queue already."""
+class PriorityOrder(OrderVariable):
+    """This variable lists the queues from the highest priority to the lowest. The switch-overs stay as they are."""
 
     label = "order of priorities"
 
@@ -60,7 +61,7 @@ class PriorityOrder(OrderKnob):
         return _rearranged(value, rng, range(1, len(value)), ring=False)
 
     def guesses(self) -> list[Order]:
-        """The c-mu rule, which is best for 1-limited queues without switch-over times."""
+        """Return the order of the c-mu rule, which is best for 1-limited queues without switch-over times."""
         return [tuple(np.argsort(-self._weights / self._model.loads.clip(1e-300), kind="stable").tolist())]
 
     def candidates(self, most: int) -> list[Order] | None:
@@ -70,8 +71,8 @@ class PriorityOrder(OrderKnob):
         return ", ".join(self._model.names[queue] for queue in value)
 
 
-class RoundOrder(OrderKnob):
-    """The visits of a cycle or table in another order.
+class RoundOrder(OrderVariable):
+    """This variable puts the visits of a cycle or table in another order.
 
     A value lists stops: queues, or the given positions if those have disciplines of their own.
     """
@@ -116,7 +117,7 @@ class RoundOrder(OrderKnob):
 
 
 class PollingTable(RoundOrder):
-    """Any sequence of stops that visits every queue."""
+    """This variable is any sequence of stops that visits every queue."""
 
     label = "table"
 
@@ -124,6 +125,7 @@ class PollingTable(RoundOrder):
         return self._tables(self._edits(value, rng))
 
     def _edits(self, table: Order, rng: np.random.Generator) -> Iterator[Order]:
+        """Yield the sequences that one small change makes of ``table``, the more promising kinds first."""
         size, stops = len(table), len(self._queue_at)
         far = size // 2 + 1
         yield from (table[:place] + table[place + 1 :] for place in rng.permutation(size).tolist())
@@ -141,7 +143,7 @@ class PollingTable(RoundOrder):
         yield from _rearranged(table, rng, range(_NEAR + 1, far), ring=True)
 
     def _tables(self, sequences: Iterator[Order]) -> Iterator[Order]:
-        """Those that are tables, each in its one shortest form."""
+        """Yield those ``sequences`` that are valid tables, each in its one shortest form."""
         queues = len(self._model.queues)
         longest = max(_LONGEST * queues, len(self.start))
         for table in sequences:
@@ -154,7 +156,10 @@ class PollingTable(RoundOrder):
         return list(dict.fromkeys(self._tables(self._first_tables())))
 
     def _first_tables(self) -> Iterator[Order]:
-        """By the square-root rule; by the arrivals, which limited queues need for stability; and all short ones."""
+        """Yield tables by the square-root rule and by the arrival rates, and then all short ones.
+
+        Limited queues need visits in proportion to their arrivals to be stable.
+        """
         stops, queues = len(self._queue_at), len(self._model.queues)
         stop_of = [self._queue_at.index(queue) for queue in range(queues)]
         yield tuple(stop_of)
@@ -173,7 +178,7 @@ class PollingTable(RoundOrder):
 
 
 def _respaced(table: Order, stop: int) -> Iterator[Order]:
-    """With the visits to ``stop`` at equal distances: as many as now, one more, or one fewer."""
+    """Yield ``table`` with the visits to ``stop`` at equal distances: as many as now, one more, or one fewer."""
     others = [other for other in table if other != stop]
     now = len(table) - len(others)
     for count in (now, now + 1, now - 1):

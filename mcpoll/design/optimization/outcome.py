@@ -14,7 +14,7 @@ _VISIBLE = 5e-7  # a smaller relative error does not show in six digits
 
 
 class Change(NamedTuple):
-    """One parameter that differs, in words."""
+    """This describes in words one parameter that the search has changed."""
 
     what: str
     before: str
@@ -23,11 +23,44 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design(Tabular):
-    """The best ``model`` found, its ``solution`` and ``cost``; ``before`` and ``baseline`` are those as given.
+    """This is the result of `optimize`: the best model found, compared with the one given. It prints as a table.
 
-    ``error`` and ``baseline_error`` are absolute. If the given model is unstable, ``before`` is None and ``baseline``
-    infinite. Unless it is ``feasible``, the model is the nearest to ``max_wait`` among the ``tried`` candidates.
-    No candidate costs less than ``bound``, and if it is ``proven``, none costs less than this one.
+    Attributes
+    ----------
+    model : Model
+        The best model found. Unless it is ``feasible``, it is the candidate that comes nearest to ``max_wait``.
+    solution : Solution
+        Its solution.
+    cost : float
+        Its cost.
+    error : float
+        The absolute error of ``cost``.
+    before : Solution or None
+        The solution of the model as given, or None if that is unstable or was not solved in time.
+    baseline : float
+        The cost of the model as given. It is infinite if that is unstable, and NaN if it was not solved.
+    baseline_error : float
+        The absolute error of ``baseline``.
+    bound : float or None
+        A cost that no candidate can be below, where such a bound is known.
+    proven : bool
+        Whether it is certain that no candidate costs less than this one.
+    feasible : bool
+        Whether the model keeps to ``max_wait``.
+    tried : int
+        The number of candidates that were evaluated.
+    changes : tuple
+        For each parameter that differs, ``what`` it is and its value ``before`` and ``after``, in words.
+    notes : tuple of str
+        Remarks on the result, such as that the time ran out.
+    seconds : float
+        The time that the search took.
+
+    Examples
+    --------
+    >>> design = mp.optimize(mp.Model([mp.Queue(0.2, 1, "gated", count=3)], mp.Cyclic(0.5)), "order")
+    >>> design.changes, design.gain  # all orders of equal queues are alike
+    ((), 0.0)
     """
 
     model: Model
@@ -47,16 +80,22 @@ class Design(Tabular):
 
     @property
     def gain(self) -> float:
-        """What the cost has dropped by."""
+        """This is the amount by which the cost has dropped."""
         return self.baseline - self.cost
 
     @property
     def gain_error(self) -> float:
-        """The sum of both errors, which holds however the two solves are correlated."""
+        """This is the error of the gain: the sum of both errors, which holds however the solves are correlated."""
         return self.error + self.baseline_error if self.changes else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, valid as JSON: a number that is not finite becomes None."""
+        """Return the result as plain data, valid as JSON.
+
+        Returns
+        -------
+        dict
+            The attributes, with the gain. A number that is not finite becomes None.
+        """
         costs = ("cost", "error", "baseline", "baseline_error", "gain", "gain_error", "bound")
         data = {name: getattr(self, name) for name in (*costs, "proven", "feasible", "tried", "seconds", "notes")}
         data |= {"changes": [change._asdict() for change in self.changes], "model": self.model.to_dict()}

@@ -10,11 +10,14 @@ from ... import deadline
 from ...arrays import Floats
 
 _SWEEPS, _MOST_SWAPS = 400, 100_000  # more sweeps over the table gain under 0.1% of the cost
-_HEAT = 2.0  # at the start, in typical costs of shifting a visit by one place; it falls to 0
+_TEMPERATURE = 2.0  # at the start, in typical costs of shifting a visit by one place; it falls to 0
 
 
 def annealed(table: list[int], durations: Floats, costs: Floats, rng: np.random.Generator) -> list[int]:
-    """``durations`` are those of a visit and its move, and ``costs`` those of a squared gap; both by queue."""
+    """Return ``table`` with its visits spaced more evenly in time, by simulated annealing.
+
+    For each queue, ``durations`` has the time of a visit with its move, and ``costs`` the cost of a squared gap.
+    """
     size, length, price = len(table), durations[table].tolist(), costs[table].tolist()
     starts, period = np.cumsum([0, *length]), sum(length)
     following, gap_after = [0] * size, [0.0] * size
@@ -25,10 +28,13 @@ def annealed(table: list[int], durations: Floats, costs: Floats, rng: np.random.
     preceding = np.argsort(following).tolist()
     price = [cost * (following[visit] != visit) for visit, cost in enumerate(price)]  # a lone visit's gap is the period
     order, typical = list(range(size)), np.mean(price) * np.mean(length) ** 2
-    for heat in np.linspace(_HEAT * typical, 0, min(_SWEEPS, _MOST_SWAPS // size)):
+    for temperature in np.linspace(_TEMPERATURE * typical, 0, min(_SWEEPS, _MOST_SWAPS // size)):
         if deadline.remaining() < 0:
             break
-        places, allowances = rng.integers(size, size=size).tolist(), (heat * rng.standard_exponential(size)).tolist()
+        places, allowances = (
+            rng.integers(size, size=size).tolist(),
+            (temperature * rng.standard_exponential(size)).tolist(),
+        )
         for place, allowance in zip(places, allowances, strict=True):
             a, b = order[place - 1], order[place]
             delayed = price[a] * length[b] * (gap_after[preceding[a]] - gap_after[a] + length[b])

@@ -19,14 +19,14 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def visit_frequencies(model: Model, weights: Floats) -> Floats:
-    """Proportional to the m_i. Queues that are not gated count as exhaustive."""
+    """Return numbers in proportion to the m_i. Queues that are not gated count as exhaustive."""
     switching = _least_switching(model)
     switching = switching.clip(0.01 * switching.max()) if switching.any() else switching + 1  # free moves: very often
     return np.sqrt(weights * _cycle_shares(model).clip(0) / switching)
 
 
 def lower_bound(model: Model, weights: Floats) -> float | None:
-    """On ``weights @ mean_wait`` under any table or routing probabilities; None where the derivation fails."""
+    """Return a bound on ``weights @ mean_wait`` under any table or routing probabilities, or None if none is known."""
     system = System.of(model)
     simple = all(isinstance(q.discipline, Exhaustive | Gated) and not q.batch for q in model.queues)
     special = system.rests or not _BOUNDED.issuperset(system.features)
@@ -38,25 +38,25 @@ def lower_bound(model: Model, weights: Floats) -> float | None:
 
 
 def counts_for(frequencies: Floats, length: float) -> Ints:
-    """The visits to each queue in a table of about ``length``."""
+    """Return the number of visits to each queue in a table of about ``length``."""
     return np.rint(length * frequencies / (frequencies.sum() or 1)).astype(int).clip(1)
 
 
 def golden_spread(counts: Ints) -> list[int]:
-    """The visits, queue after queue, take the places that multiples of the golden ratio mark on a circle."""
+    """Return the table whose visits, queue after queue, lie at the multiples of the golden ratio on a circle."""
     queues = np.repeat(np.arange(len(counts)), counts)
     return queues[np.argsort(np.arange(len(queues)) * _GOLDEN % 1)].tolist()
 
 
 def evenly_spread(counts: Ints) -> list[int]:
-    """Each queue's visits are equally far apart on a circle, and queues with equal counts take turns."""
+    """Return a table with each queue's visits equally far apart. Queues with equal counts take turns."""
     phases = [((counts[:queue] == count).sum() + 0.5) / (counts == count).sum() for queue, count in enumerate(counts)]
     places = np.concatenate([(np.arange(count) + phase) / count for count, phase in zip(counts, phases, strict=True)])
     return np.repeat(np.arange(len(counts)), counts)[np.argsort(places, kind="stable")].tolist()
 
 
 def spread_in_time(model: Model, weights: Floats, counts: Ints) -> list[int]:
-    """As `evenly_spread`, but mindful that visits differ in length. Chance plays a part, with a fixed seed."""
+    """Return the table of `evenly_spread`, annealed with a fixed seed for visits that differ in length."""
     switching, table = _least_switching(model), evenly_spread(counts)
     if model.load >= 1 or not switching.any():
         return table
@@ -73,7 +73,7 @@ def _cycle_shares(model: Model) -> Floats:
 
 
 def _least_switching(model: Model) -> Floats:
-    """s_i: the shortest mean time of a move from each queue."""
+    """Return s_i, the shortest mean time of a move from each queue."""
     moves, least = moves_of(model), np.full(len(model.queues), np.inf)
     np.minimum.at(least, moves.queue[moves.source], np.array([time.mean for time in moves.times])[moves.time_index])
     return least

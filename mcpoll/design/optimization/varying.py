@@ -1,4 +1,4 @@
-"""From the paths and short names in ``vary`` to the knobs of a model."""
+"""From the paths and short names in ``vary`` to the variables of a model."""
 
 from __future__ import annotations
 
@@ -12,30 +12,30 @@ from ...model.parts import disciplines_in_force
 from ...model.paths import PATH_EXAMPLE, SHORT_NAMES, disciplines_with, flattened, is_path, places_in_force, places_of
 from ...model.places import value_at
 from ...model.spec import show, squeeze, suggestion
-from .dials import RoutingWeight, discipline_dial, number_dial
-from .knobs import Knob, Space
 from .orders import PollingTable, PriorityOrder, RoundOrder
+from .ranges import RoutingWeight, discipline_variable, number_variable
+from .variables import SearchSpace, Variable
 
 OF_ROUTINGS = {"order": ("cyclic", "table", "priority"), "table": ("cyclic", "table"), "probs": ("random", "markov")}
 """Each of these short names belongs to the routings of these types."""
 
 
-def space_of(model: Model, vary: Any, queues: Any, weights: Floats) -> Space:
+def space_of(model: Model, vary: Any, queues: Any, weights: Floats) -> SearchSpace:
     """Return the models among which `optimize` chooses. ``weights`` only guide the first guesses."""
     chosen = _queues(model, queues)
     names = _names(vary, _usable_names(model, chosen))
     _require_selectable(model, names, chosen)
     places = list(dict.fromkeys(place for name in names for place in _places(model, name, chosen)))
-    knobs = list(_dials(model, places))
+    variables = list(_numeric_variables(model, places))
     if orders := [name for name in ("table", "order") if name in names]:
-        knobs.append(_order_knob(model, orders[0], weights))
-    if any(isinstance(knob, RoundOrder) for knob in knobs):
+        variables.append(_order_variable(model, orders[0], weights))
+    if any(isinstance(variable, RoundOrder) for variable in variables):
         for place in places:
             if place[:2] == ("routing", "switchover") and len(place) > 2 and isinstance(place[2], int):
                 raise ModelError(f"cannot be varied together with {orders[0]!r}, which rearranges the moves", place)
     note = "the moves from a queue differ in time, so a move that the given table lacks takes the longest of them"
-    notes = [note] * any(isinstance(knob, RoundOrder) and knob.is_ambiguous for knob in knobs)
-    return Space(model, knobs, notes, only_routing=all(map(_is_routing_probability, places)))
+    notes = [note] * any(isinstance(variable, RoundOrder) and variable.is_ambiguous for variable in variables)
+    return SearchSpace(model, variables, notes, only_routing=all(map(_is_routing_probability, places)))
 
 
 def _listed(value: Any) -> list[Any]:
@@ -107,15 +107,15 @@ def _places(model: Model, name: str, chosen: list[int] | None) -> list[Place]:
     return [place for place in flattened(places_of(model, path)) if value_at(model, place)]
 
 
-def _dials(model: Model, places: list[Place]) -> Iterator[Knob]:
+def _numeric_variables(model: Model, places: list[Place]) -> Iterator[Variable]:
     disciplines, varied = {found.place: found for found in disciplines_in_force(model)}, set(places)
     for place in places:
         if place[:-1] in disciplines and place[-1] in SHORT_NAMES:
-            yield discipline_dial(model, disciplines[place[:-1]], str(place[-1]))
+            yield discipline_variable(model, disciplines[place[:-1]], str(place[-1]))
         elif _is_routing_probability(place) and _has_whole_row(model, varied, place[:-1]):
             yield RoutingWeight(model, place)
         else:
-            yield number_dial(model, place)
+            yield number_variable(model, place)
 
 
 def _is_routing_probability(place: Place) -> bool:
@@ -126,7 +126,7 @@ def _has_whole_row(model: Model, varied: set[Place], row: Place) -> bool:
     return all((*row, column) in varied for column, prob in enumerate(value_at(model, row)) if prob)
 
 
-def _order_knob(model: Model, name: str, weights: Floats) -> Knob:
+def _order_variable(model: Model, name: str, weights: Floats) -> Variable:
     if name == "order" and isinstance(model.routing, Priority):
         return PriorityOrder(model, weights)
     if isinstance(model.routing, Cyclic | Table):

@@ -14,7 +14,7 @@ _PRECISION = 1e-12  # where a series is cut: far below any error that the trunca
 
 
 class ByPhases:
-    """A time whose exponential phases only lead forward: one resolvent of the arrival matrix A for each."""
+    """This looks ahead over a time whose phases only lead forward, by a resolvent of the arrival matrix A for each."""
 
     def __init__(self, phases: Phases, arrivals: sparse.csr_matrix) -> None:
         from scipy.sparse.linalg import splu
@@ -26,11 +26,11 @@ class ByPhases:
         }
 
     def at_end(self, values: Floats) -> Floats:
-        """From each state, the mean of ``values`` when the time is over."""
+        """Return, from each state, the mean of ``values`` when the time is over."""
         return self._swept(values, 0.0)
 
     def accrued(self, rates: Floats) -> Floats:
-        """From each state, the mean integral of ``rates`` over the time."""
+        """Return, from each state, the mean integral of ``rates`` over the time."""
         return self._swept(np.zeros_like(rates), rates)
 
     def _swept(self, values: Floats, rates: Floats | float) -> Floats:
@@ -42,7 +42,7 @@ class ByPhases:
 
 
 class ByPowers:
-    """Any time: polynomials in A, with the methods of `ByPhases`."""
+    """This looks ahead over any time, by polynomials in A. It has the methods of `ByPhases`."""
 
     def __init__(self, weights: Floats, dwell_weights: Floats, arrivals: sparse.csr_matrix) -> None:
         self.weights, self.dwell_weights, self.arrivals = weights, dwell_weights, arrivals
@@ -62,7 +62,10 @@ class ByPowers:
 
 
 def lookahead(time: TimeLaw | None, traffic: Traffic, arrivals: sparse.csr_matrix, depth: int) -> ByPhases | ByPowers:
-    """Without a ``time``, the wait for the next arrival epoch. ``depth`` epochs cross the whole lattice."""
+    """Return the operator for ``time``, or for the wait until the next arrival epoch if that is None.
+
+    ``depth`` is the number of epochs that cross the whole lattice.
+    """
     if time is None:
         return ByPowers(np.array([0.0, 1.0]), np.array([1 / traffic.rate]), arrivals)
     forward = duration(time, traffic, _PRECISION, depth)

@@ -13,7 +13,7 @@ _PALE = 0.4  # the opacity beyond the reach
 
 
 def draw(rule: Rule, labels: list[str], places: list[int], held: dict[int, int], upto: int, ax: Axes) -> list[Axes]:
-    """A panel for the server at each of ``places``, with the queues of ``held`` at those lengths."""
+    """Draw a panel for the server at each of ``places``, with the queues of ``held`` at those lengths."""
     pyplot, colors, patches, ticker = (
         require(f"matplotlib.{module}", extra="plot") for module in ("pyplot", "colors", "patches", "ticker")
     )

@@ -32,7 +32,7 @@ OPTIMAL_POLICY = Scope(
 
 
 class Step(NamedTuple):
-    """An action that takes time: a move, a service (``source == target``) or, without a ``time``, an idle spell."""
+    """A step is an action that takes time: a move, a service (``source == target``) or, without a ``time``, idling."""
 
     source: int
     target: int
@@ -45,7 +45,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``moves[i, j]`` is the time from queue i to j, if the server may go that way."""
+    """This states the decision problem. ``moves[i, j]`` is the time from queue i to j, if the server may go there."""
 
     system: System
     given_weights: Floats
@@ -57,7 +57,7 @@ class Problem:
         system = System.of(model)
         _require_scope(model, system)
         size = len(system.queues)
-        if not isinstance(model.routing, Cyclic):  # any routing with all pairs spells out their times
+        if not isinstance(model.routing, Cyclic):  # any routing with all pairs idling out their times
             model = model.replace(routing=Random(probs=(1 / size,) * size, switchover=model.routing.switchover))
         ways = System.of(model).positions
         pairs = zip(ways.source.tolist(), ways.target.tolist(), ways.time_index.tolist(), strict=True)
@@ -68,7 +68,7 @@ class Problem:
 
     @cached_property
     def weights(self) -> Floats:
-        """The given weights as shares of the largest, so that their unit has no effect."""
+        """These are the given weights as shares of the largest, so that their unit has no effect."""
         return self.given_weights / self.given_weights.max()
 
     @property
@@ -80,20 +80,20 @@ class Problem:
         return Traffic.of(self.system)
 
     @cached_property
-    def holding(self) -> Floats:
-        """c_i = w_i / lambda_i: by Little's law, the cost of one waiting customer per unit of time."""
+    def holding_costs(self) -> Floats:
+        """These are the c_i = w_i / lambda_i: by Little's law, the cost of a waiting customer per unit of time."""
         return self.weights / np.where(self.weights > 0, self.system.arrival_rates, 1)
 
     @cached_property
     def steps(self) -> list[Step]:
         """Step i serves queue i, and step N + i idles there. The moves that take time follow."""
         services = [Step(i, i, queue.service) for i, queue in enumerate(self.system.queues)]
-        spells = [Step(i, i, None) for i in range(self.queues)]
-        return [*services, *spells, *(Step(*pair, time) for pair, time in self.moves.items() if time.mean > 0)]
+        idling = [Step(i, i, None) for i in range(self.queues)]
+        return [*services, *idling, *(Step(*pair, time) for pair, time in self.moves.items() if time.mean > 0)]
 
     @cached_property
-    def shortcuts(self) -> dict[tuple[int, int], int]:
-        """For each (i, j) such that j can be reached from i in no time, the first queue on the way.
+    def instant_routes(self) -> dict[tuple[int, int], int]:
+        """This maps each (i, j) such that j can be reached from i in no time to the first queue on the way.
 
         Instant moves are no steps of their own, so they cannot loop: at i the server may take any step of such a j.
         """
@@ -102,17 +102,17 @@ class Problem:
         return indirect | {(i, j): j for i, j in direct} | {(i, i): i for i in range(self.queues)}
 
     @cached_property
-    def lap(self) -> list[TimeLaw]:
-        """The moves of a plain cycle."""
+    def cycle_moves(self) -> list[TimeLaw]:
+        """These are the switch-over times of a plain cycle."""
         return [self.moves[i, (i + 1) % self.queues] for i in range(self.queues)]
 
     @cached_property
     def rough_wait(self) -> float:
-        """About the mean wait of exhaustive service in a plain cycle, and rather more than less."""
-        system, lap = self.system, sum(time.mean for time in self.lap)
+        """This is about the mean wait of exhaustive service in a plain cycle, and rather more than less."""
+        system, switching = self.system, sum(time.mean for time in self.cycle_moves)
         work = system.arrival_rates @ system.service_moments(2) + system.paired_work / system.load
-        residual = sum(time.moment(2) for time in self.lap) / (2 * lap) if lap else 0
-        return float((work / 2 + lap) / (1 - system.load) + residual)
+        residual = sum(time.moment(2) for time in self.cycle_moves) / (2 * switching) if switching else 0
+        return float((work / 2 + switching) / (1 - system.load) + residual)
 
     @property
     def rough_cost(self) -> float:

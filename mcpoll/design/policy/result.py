@@ -24,9 +24,29 @@ _LONGEST = 10**9  # far beyond any reach, and within an integer array
 
 
 class Policy(Tabular):
-    """The best dynamic policy of ``model``. ``cost`` is ``weights @ mean_wait``, and ``error`` its relative error.
+    """This is the result of `optimal_policy`: the best dynamic policy of a model.
 
-    Its decisions were computed for the queue lengths with ``sum(lengths / reach) <= 1``.
+    It prints as a table that compares its cost with that of the model's own rule.
+
+    Attributes
+    ----------
+    model : Model
+        The model as given.
+    weights : ndarray
+        The weight of each queue's mean wait.
+    cost : float
+        The value of ``weights @ mean_wait`` under this policy.
+    error : float
+        An estimate of the relative error of ``cost``.
+    reach : ndarray
+        The decisions were computed for the queue lengths with ``sum(lengths / reach) <= 1``.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, mp.Exponential(1), "gated", count=2)], mp.Cyclic(0))
+    >>> policy = mp.optimal_policy(model, weights=[4, 1])
+    >>> policy.action(0, [1, 5]), policy.action(1, [1, 5])
+    ('serve', 0)
     """
 
     def __init__(self, model: Model, rule: Rule, cost: float, error: float, scaled_cost: float | None = None) -> None:
@@ -36,19 +56,52 @@ class Policy(Tabular):
         self._scaled_cost = cost / float(self.weights.max()) if scaled_cost is None else scaled_cost
 
     def action(self, queue: int | str, lengths: Any) -> str | int:
-        """What the server does when it is free at ``queue``: "serve", "idle", or the number of the queue to go to.
+        """Return what the server does when it is free at ``queue``.
 
-        ``lengths`` lists the customers at each queue, or maps queues to them, with the others empty.
-        Beyond `reach`, the answer is that for the longest queues cut down to it.
+        Parameters
+        ----------
+        queue : int or str
+            The queue where the server stands.
+        lengths : list or dict
+            The customers at each queue. In a dict, the queues left out are empty. Beyond ``reach``, the longest queues
+            are cut down to it.
+
+        Returns
+        -------
+        str or int
+            Either "serve", or "idle", or the number of the queue to go to.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue, or the lengths are not possible.
         """
         at = self.model.index(queue)
         return self._rule.action(at, int(self._rule.steps(self._lengths(lengths)[None])[at, 0]))
 
     def plot(self, queue: int | str | None = None, *, fixed: Any = None, upto: int = 15, ax: Axes = None) -> Axes:
-        """The action at each pair of lengths up to ``upto``; the borders are the switching curves.
+        """Draw the action at each pair of queue lengths. The borders between the colours are the switching curves.
 
-        There is a panel for each place of the server, or only for ``queue``; the axes are returned. Of three queues
-        one is held at a length, as in ``fixed={"bulk": 2}``; by default the last is empty.
+        Parameters
+        ----------
+        queue : int or str, optional
+            The queue where the server stands. By default there is a panel for each.
+        fixed : dict, optional
+            Of three queues, the one that is held at a length, as in ``{"bulk": 2}``. By default the last is empty.
+        upto : int, default 15
+            The largest length that is drawn.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on, which needs ``queue``. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or list
+            The axes of the panel for ``queue``, or else a list of those of all panels.
+
+        Raises
+        ------
+        ModelError
+            If an argument is invalid.
         """
         size = len(self.weights)
         fixed = dict.fromkeys(range(2, size), 0) if fixed is None else fixed
@@ -83,7 +136,7 @@ class Policy(Tabular):
 
     @cached_property
     def _own_rule(self) -> list[str]:
-        """The cells for the model as it is written."""
+        """These are the table's cells for the model as it is written: its cost, the error and the excess."""
         try:
             solution = _OWN_RULE.solve(self.model)
         except UnstableError:

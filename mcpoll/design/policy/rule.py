@@ -11,12 +11,12 @@ from ...statespace.lattice import Lattice
 from ...statespace.simplex import Simplex
 from .problem import Problem
 
-_TRUSTED = 0.5  # of the way to the edge of the truncation; further out, decisions bend to avoid the fines
+_TRUSTED = 0.5  # of the way to the edge of the truncation; further out, decisions bend to avoid the penalties
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """``choice[i, row]`` is the number of the step to take at queue i."""
+    """A rule holds the decisions: ``choice[i, row]`` is the number of the step to take at queue i."""
 
     problem: Problem
     shape: Simplex
@@ -32,17 +32,17 @@ class Rule:
         return np.asarray((lengths / self.reach).sum(axis=-1) <= 1 + 1e-12)
 
     def steps(self, lengths: Ints) -> Ints:
-        """The step at each queue, for each row of ``lengths``. Beyond the reach, the longest queues are cut to it."""
+        """Return the step at each queue, for each row of ``lengths``. The longest queues are cut to the reach."""
         lengths = np.minimum(lengths, self.reach).astype(int)
         while (beyond := np.flatnonzero(~self.covers(lengths))).size:
             lengths[beyond, ((lengths[beyond] - 1) / self.reach).argmax(axis=1)] -= 1
         return self.choice[:, self.lattice.locate(tuple(lengths.T))]
 
     def action(self, queue: int, number: int) -> str | int:
-        """What the server at ``queue`` does first, to take the step of that ``number``."""
+        """Return what the server at ``queue`` does first, to take the step of that ``number``."""
         step = self.problem.steps[number]
         if step.source != queue:
-            return self.problem.shortcuts[queue, step.source]
+            return self.problem.instant_routes[queue, step.source]
         if step.target != queue:
             return step.target
         return "serve" if step.serves else "idle"
