@@ -183,10 +183,14 @@ def test_refusals(model, weights, cause):
         mp.optimal_policy(model, weights)
 
 
-@pytest.mark.parametrize("weights", [[1], [1, -1], [0, 0], [1, np.nan], "ab", 3])
+@pytest.mark.parametrize("weights", [[1], [1, -1], [0, 0], [1, np.nan], "ab", -3])
 def test_bad_weights(weights):
     with pytest.raises(mp.ModelError, match=r"^weights"):
         mp.optimal_policy(pair(), weights)
+
+
+def test_one_weight_applies_to_every_queue():
+    assert mp.optimal_policy(pair(), 3, tol=0.1).weights.tolist() == [3, 3]
 
 
 def test_actions_by_name_and_beyond_the_reach(policy):
