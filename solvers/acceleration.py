@@ -2,7 +2,7 @@
 
 The map theta = (1 + G) y / (1 + G y) of Blanc moves singularities near the negative axis away. Poles are then
 accounted for in each series alone, by Wynn's epsilon algorithm, and in all series together, by a common
-denominator. No one choice is best for all series, so several vote.
+denominator. No one choice is best for all series, so a weighted median of several is taken.
 """
 
 import math
@@ -18,7 +18,7 @@ _SAFETY = 6  # that spread is an estimate, and is reported as a bound
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:
-    """The series of a ratio. The first axis is the order; the others broadcast."""
+    """Return the series of a ratio. The first axis is the order, and the others broadcast."""
     terms = min(len(numerator), len(denominator))
     ratio = np.zeros((terms, *np.broadcast_shapes(numerator.shape[1:], denominator.shape[1:])))
     for k in range(terms):
@@ -27,23 +27,25 @@ def quotient(numerator: Floats, denominator: Floats) -> Floats:
 
 
 def summed(series: Floats, y: float, pole: int = 0, related: bool = False) -> tuple[Floats, Floats]:
-    """The value at ``y`` of each column, and an estimate from above of its error.
+    """Return the value at ``y`` of each column, and an estimate from above of its error.
 
     A column may have a ``pole`` of that order at 1. ``related`` columns are positive and share their singularities.
     """
     recent = range(len(series) - 1 - max(FEWEST_TERMS - 1, (len(series) - 1) // 4), len(series))
     with np.errstate(all="ignore"):
         sums = [_partial_sums(_without_pole(series, y, order), y) for order in sorted({0, pole})]
-        value, error = _voted(_epsilon(np.concatenate(sums, axis=1))[recent.start :])
+        value, error = _weighted_median(_epsilon(np.concatenate(sums, axis=1))[recent.start :])
         if (
             related
             and series.shape[1] > 1
             and recent.start >= FEWEST_TERMS
             and np.isfinite(scaled := sums[-1] / value).all()
         ):
-            joint, doubt = _voted(np.array([_common_denominator(scaled[: n + 1]) for n in recent]) * value)
-            if np.abs(doubt / joint).max() < np.abs(error / value).max():
-                return joint, doubt
+            joint, joint_error = _weighted_median(
+                np.array([_common_denominator(scaled[: n + 1]) for n in recent]) * value
+            )
+            if np.abs(joint_error / joint).max() < np.abs(error / value).max():
+                return joint, joint_error
         return value, error
 
 
@@ -52,7 +54,7 @@ def _without_pole(series: Floats, y: float, order: int) -> Floats:
 
 
 def _partial_sums(series: Floats, y: float) -> Floats:
-    """Entry [n, g, column]: up to theta^n, with the g-th stretch."""
+    """Return the array whose entry [n, g, column] is the sum up to theta^n, with the g-th value of G."""
     n, k, stretch = np.arange(len(series))[:, None], np.arange(len(series)), _STRETCHES[:, None, None]
     mapping = (
         (special.comb(n - 1, k - 1) + (n + k == 0)) * stretch ** np.maximum(n - k, 0) * (y / (1 + stretch * y)) ** n
@@ -61,7 +63,7 @@ def _partial_sums(series: Floats, y: float) -> Floats:
 
 
 def _epsilon(sums: Floats) -> Floats:
-    """Entry n: the limit that Wynn's algorithm draws from the partial sums up to n."""
+    """Return the array whose entry n is the limit that Wynn's algorithm draws from the partial sums up to n."""
     limits, before, column = sums.copy(), np.zeros_like(sums), sums
     for depth in range(1, len(sums)):
         before, column = column, before[1 : len(column)] + 1 / np.diff(column, axis=0)
@@ -71,7 +73,7 @@ def _epsilon(sums: Floats) -> Floats:
 
 
 def _common_denominator(sums: Floats) -> Floats:
-    """Limits by the one linear recurrence that best fits the last terms of all columns, for several lengths of it."""
+    """Return limits by the linear recurrence that best fits the last terms of all columns, for two lengths of it."""
     terms, limits = np.diff(sums, axis=0, prepend=0), []
     fewest = max(2, math.ceil(len(sums) / (sums.shape[2] + 1)))
     for fitted, share in ((fewest, 0.7), (fewest + 1, 1)):
@@ -84,17 +86,20 @@ def _common_denominator(sums: Floats) -> Floats:
     return np.array(limits)
 
 
-def _voted(limits: Floats) -> tuple[Floats, Floats]:
-    """From entries [order, voter, column]: the median of the last votes, weighted by how steady each voter is.
+def _weighted_median(limits: Floats) -> tuple[Floats, Floats]:
+    """Return the median of the latest estimates, weighted by how steady each method is, and its error.
 
-    The error is what the steadier voters have moved over these orders.
+    ``limits`` has the axes [order, method, column]. The error is what the steadier methods have moved over these
+    orders.
     """
     limits = np.nan_to_num(limits, nan=1e300, posinf=1e300, neginf=1e300)
-    votes = limits[-1]
-    unrest = np.abs(limits[-3:] - votes).max(axis=0) + 1e-17 * np.abs(votes) + 1e-300
-    order = np.argsort(votes, axis=0)
-    weights = np.cumsum(np.take_along_axis((unrest.min(axis=0) / unrest) ** 2, order, 0), axis=0)
-    value = np.take_along_axis(votes, order, 0)[(weights >= weights[-1] / 2).argmax(axis=0), np.arange(votes.shape[1])]
+    latest = limits[-1]
+    variation = np.abs(limits[-3:] - latest).max(axis=0) + 1e-17 * np.abs(latest) + 1e-300
+    order = np.argsort(latest, axis=0)
+    weights = np.cumsum(np.take_along_axis((variation.min(axis=0) / variation) ** 2, order, 0), axis=0)
+    value = np.take_along_axis(latest, order, 0)[
+        (weights >= weights[-1] / 2).argmax(axis=0), np.arange(latest.shape[1])
+    ]
     gaps = np.abs(limits - value)
     error = np.maximum(np.quantile(gaps.max(axis=0), 0.3, axis=0), np.median(gaps[-1], axis=0))
     return value, _SAFETY * error + 1e-14 * np.abs(value)

@@ -9,12 +9,12 @@ _ANGLE_TOLERANCE = 4e-15  # a few units in the last place of 2 pi
 
 
 def midpoints(n: int) -> Floats:
-    """The n angles 2 pi (j + 1/2) / n, which avoid the real axis when n is even."""
+    """Return the n angles 2 pi (j + 1/2) / n, which avoid the real axis when n is even."""
     return 2 * np.pi * (np.arange(n, dtype=np.float64) + 0.5) / n
 
 
 def fourier(values: Numbers) -> Floats:
-    """The real c_k, in FFT order, of sum c_k exp(i k phi) given at the ``midpoints``."""
+    """Return the real c_k, in FFT order, of the function sum c_k exp(i k phi) given at the ``midpoints``."""
     n = len(values)
     return np.asarray((np.fft.fft(values) * np.exp(-1j * np.pi * np.fft.fftfreq(n))).real / n)
 
@@ -49,7 +49,7 @@ def theodorsen(log_radius: Floats) -> tuple[Floats, Floats] | None:
 
 
 def preimage(series: Floats, w: float) -> float | None:
-    """The z in (0, 1] that z exp(sum series[k] z^k) maps to w > 0, or None if Newton's method fails.
+    """Return the z in (0, 1] that z exp(sum series[k] z^k) maps to w > 0, or None if Newton's method fails.
 
     A point on or just beyond the boundary gives 1.
     """

@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 
 def control_groups(controller: str, root: Path = Path("/")) -> list[Path]:
-    """The folders of this process's group and of each above it, in versions 1 and 2. Some may not exist."""
+    """Return the folders of this process's group and of each above it, in versions 1 and 2. Some may not exist."""
     folders = []
     for line in _lines(root / "proc/self/cgroup"):
         with suppress(ValueError):
@@ -22,7 +22,7 @@ def control_groups(controller: str, root: Path = Path("/")) -> list[Path]:
 
 
 def _mounts(controller: str | None, root: Path) -> Iterator[tuple[str, str]]:
-    """The group at the top of each mount of ``controller``, and the mount's folder. None stands for version 2."""
+    """Yield the top group and the folder of each mount of ``controller``. None stands for version 2."""
     for line in _lines(root / "proc/self/mountinfo"):
         match [part.split() for part in line.split(" - ")]:
             case [[_, _, _, top, mount, *_], [kind, *_, options]]:

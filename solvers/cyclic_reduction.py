@@ -15,7 +15,7 @@ _MOST_POINTS = 2**14  # each point holds dense blocks, so their doubling must en
 
 
 def pointwise(function: Callable[..., Numbers], series: list[Floats], tick: Callable[[], None]) -> Floats:
-    """The series of ``function``(z, the value of each of ``series`` at z), on as many points as it needs."""
+    """Return the series of ``function``(z, the value of each of ``series`` at z), on as many points as it needs."""
     terms = max(map(len, series))
     points = max(4, 1 << terms.bit_length())
 
@@ -44,7 +44,7 @@ def pointwise(function: Callable[..., Numbers], series: list[Floats], tick: Call
 
 
 def first_passage(blocks: Floats, tick: Callable[[], None]) -> tuple[Floats, int]:
-    """The stochastic solution of G = sum_k blocks[k] G^k for a recurrent chain, and the steps taken.
+    """Return the stochastic solution of G = sum_k blocks[k] G^k for a recurrent chain, and the steps taken.
 
     Each step censors every other level, so the work grows only with the logarithm of the mean level.
     """

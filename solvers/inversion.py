@@ -10,11 +10,11 @@ from scipy import special
 from .arrays import Floats, Numbers
 
 Lst = Callable[[Numbers, float], Numbers]
-"""Takes complex points, and the absolute error that each value may have."""
+"""A transform takes complex points, and the absolute error that each value may have."""
 
 BAND_RATIO = 3.0  # of the ends of a band of times, which share one set of transform values
 TERMS = (16, 24, 32, 48, 64, 96, 128, 192, 384, 768, 1536, 3072, 6144)  # 16 usually serve a tail without kinks
-TAPER_TERMS = 96  # from here the taper resolves a smooth law, and whatever ripples matter
+TAPER_TERMS = 96  # from here the taper resolves a smooth law, and any oscillation that matters
 NOISE = 1e-13  # allowed in a transform value: undoing the damping magnifies it
 
 _MOST_PADE_TERMS = 192  # beyond, rounding decides its equations
@@ -24,21 +24,21 @@ _NODES = 32  # Chebyshev points on the imaginary axis; half are conjugates and c
 
 
 Unseen = Callable[[complex, Floats, Floats, bool], Floats]
-"""Takes the last point of a series, times and their tails to a bound on the ripples of higher frequency.
+"""Given a series' last point, some times and their tails, this bounds the error from higher frequencies.
 
 The flag says that the series is long enough to show any steep ramp itself.
 """
 
 Nodes = Callable[[Numbers], tuple[Floats, Floats]]
-"""Takes points to fewer places and weights, which have the same transform there as the atoms."""
+"""Given some points, this returns fewer places and weights that have the same transform there as the atoms."""
 
 
 class Band:
-    """The tail on (``top`` / 3, ``top``], as a damped Fourier series whose terms all times share.
+    """A band gives the tail on (``top`` / 3, ``top``], as a damped Fourier series whose terms all times share.
 
-    The atoms are taken out first. Few terms are summed by a Pade approximant, and many with a smooth taper,
-    which keeps the error near the kinks that cause it. The error is judged from the same sum with fewer terms,
-    and ``unseen`` adds what no such sum can show.
+    The atoms are taken out first. Few terms are summed by a Pade approximant, and many with a smooth taper, which keeps
+    the error near the kinks that cause it. The error is judged from the same sum with fewer terms, and ``unseen`` adds
+    what no such sum can show.
     """
 
     def __init__(
@@ -61,6 +61,7 @@ class Band:
         return next((size for size in TERMS if size > len(self.s)), 2 * len(self.s))
 
     def refine(self, size: int | None = None) -> None:
+        """Extend the series to ``size`` terms, or by default to the next size."""
         terms = np.arange(len(self.s), size or self.next_size)
         s = (_DAMPING + 2j * np.pi * terms) / self.period
         values = self._lst(s, NOISE if terms[-1] < _MOST_PADE_TERMS else _COARSE_NOISE)
@@ -83,7 +84,7 @@ class Band:
         return np.concatenate([np.exp(np.outer(block, self.s)) @ tapered for block in blocks]).T
 
     def sf(self, t: Floats) -> tuple[Floats, Floats]:
-        """P(X > t), and a bound on its error."""
+        """Return P(X > t), and a bound on its error."""
         tail, error, growth = np.zeros(len(t)), np.full(len(t), np.inf), np.exp(self.s[0].real * t)
         if len(self.s) >= TAPER_TERMS:
             whole, most, fewer = self._tapered(self._tail_terms, t, [1, 0.92, 0.84])
@@ -95,23 +96,23 @@ class Band:
             best, *others = (
                 growth * (powers[:, : len(p)] @ p) / (powers[:, : len(q)] @ q) for p, q in self._approximants
             )
-            doubt = 6 * np.abs(np.array(others) - best).max(axis=0) + self._unseen(
+            pade_error = 6 * np.abs(np.array(others) - best).max(axis=0) + self._unseen(
                 self.s[-1], t, np.abs(best.real), False
             )
-            tail, error = np.where(doubt < error, best.real, tail), np.fmin(doubt, error)
+            tail, error = np.where(pade_error < error, best.real, tail), np.fmin(pade_error, error)
         atoms = self._beyond[np.searchsorted(self.places, t * (1 + 1e-10), side="right")]
         noise = NOISE if len(self.s) <= _MOST_PADE_TERMS else _COARSE_NOISE / 10
         return tail + atoms, error + math.exp(-_DAMPING) * np.abs(tail) + 0.3 * noise * growth
 
     def pdf(self, t: Floats) -> Floats:
-        """The density of the part without atoms."""
+        """Return the density of the part without atoms."""
         if len(self.s) < TAPER_TERMS:
             self.refine(TAPER_TERMS)
         return self._tapered(self._values, t, [1])[0].real
 
 
 def _pade(series: Numbers) -> tuple[Numbers, Numbers]:
-    """The numerator and denominator. scipy's `pade` fails where a lower degree already fits, as it often does."""
+    """Return the approximant's numerator and denominator. scipy's `pade` fails where a lower degree already fits."""
     below = (len(series) - 1) // 2
     above = len(series) - 1 - below
     lags = above + np.arange(below)[:, None] - np.arange(below)
@@ -120,10 +121,10 @@ def _pade(series: Numbers) -> tuple[Numbers, Numbers]:
 
 
 def lattice_pmf(lst: Lst, scale: float, worthwhile: Callable[[int], bool]) -> tuple[Floats, float]:
-    """P(0), P(1), ... of a distribution on the whole numbers, and a bound on their error.
+    """Return P(0), P(1), ... of a distribution on the whole numbers, and a bound on their error.
 
-    A Fourier transform on the unit circle wraps the tail around, so the circle gets twice the points
-    until nothing lies in the last quarter, or until that many more are not ``worthwhile``.
+    A Fourier transform on the unit circle wraps the tail around, so the circle gets twice the points until nothing lies
+    in the last quarter, or until that many more are not ``worthwhile``.
     """
     size = 2 ** math.ceil(math.log2(8 * scale + 8))
     values = np.append(1, lst(2j * np.pi * np.arange(1, size // 2 + 1) / size, NOISE))
@@ -141,10 +142,10 @@ def lattice_pmf(lst: Lst, scale: float, worthwhile: Callable[[int], bool]) -> tu
 
 
 class Moments:
-    """Moments as derivatives at 0 of a Chebyshev interpolant along the imaginary axis.
+    """This finds moments as the derivatives at 0 of a Chebyshev interpolant along the imaginary axis.
 
-    There the transform always exists. The interval is fitted to the distribution: short enough for
-    the interpolant to be exact, and long enough for its derivatives to stand out from the noise.
+    There the transform always exists. The interval is fitted to the distribution: short enough for the interpolant to
+    be exact, and long enough for its derivatives to stand out from the noise.
     """
 
     def __init__(self, lst: Lst, scale: float) -> None:
@@ -168,6 +169,6 @@ class Moments:
         self._series = chebyshev.chebtrim(self._series, 2 * self._noise)
 
     def __call__(self, k: int) -> tuple[float, float]:
-        """E[X^k], and a bound on its error."""
+        """Return E[X^k], and a bound on its error."""
         value = chebyshev.chebval(0, chebyshev.chebder(self._series, k)) * (1j / self.reach) ** k
         return float(value.real), float(4 * self._noise * ((len(self._series) + 2) / self.reach) ** k)

@@ -13,22 +13,22 @@ Operator = Callable[[Floats], Floats]
 
 
 class Survey(Protocol):
-    """What the caller learns from one look at a positive iterate x."""
+    """A survey is what the caller computes from a positive iterate x: its image, a norm and a preconditioner."""
 
     image: Floats
-    """x P."""
+    """This is x P."""
     tolerance: float
-    """The error at which to stop."""
+    """The iteration stops at this error."""
 
     @property
     def scale(self) -> Floats:
         """GMRES minimises the 2-norm of scale * residual."""
 
     def weigh(self, error: Floats) -> float:
-        """How much an error in x matters."""
+        """Return the size of an error in x, in the norm that matters to the caller."""
 
     def precondition(self, residual: Floats) -> Floats:
-        """An approximate solution e of e (I - P) = residual, in the same precision. It may overwrite ``residual``."""
+        """Return roughly the e with e (I - P) = residual, in the same precision. It may overwrite ``residual``."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Iterate:
 
 
 _ROUNDING = 1e-14  # a smaller residual says nothing more of the error
-_PATIENCE = 40  # stalls before it gives up, while the residual is still far above rounding
+_MOST_STALLS = 40  # stalls before it gives up, while the residual is still far above rounding
 _SAFETY = 3.0  # the gain from residual to error is estimated from below
 _SINGLE_REDUCTION = 1e-4  # the most that a cycle in single precision is asked for
 _SINGLE_GAIN = 3e3  # beyond this, the slowest mode may be blurred by a step in single precision
@@ -77,7 +77,7 @@ def fixed_point(
         if single and (size > 0.9 * best or _SINGLE_GAIN < gain < math.inf):
             single, stalls = False, 0
         best = min(best, size)
-        if error <= view.tolerance or stalls >= (2 if best < 1e-11 else _PATIENCE):
+        if error <= view.tolerance or stalls >= (2 if best < 1e-11 else _MOST_STALLS):
             return
         # A preconditioner built on a poor iterate is worth a few digits only.
         reduction = min(max(0.3 * view.tolerance / (size * known_gain), min(1e-2, 1e-2 * size), 1e-8), 0.1)
@@ -91,7 +91,7 @@ def fixed_point(
 
 
 class Corrector:
-    """Solves e (I - P) = residual roughly, by one cycle, for any residual that sums to 0.
+    """This solves e (I - P) = residual roughly, by one cycle of GMRES, for any residual that sums to 0.
 
     ``gain`` is the factor from a preconditioned residual to the error, as in `fixed_point`.
     """
@@ -102,7 +102,7 @@ class Corrector:
         self._basis: Floats = np.empty((restart + 1, len(view.image)), np.float32 if self.single else float)
 
     def correction(self, preconditioned: Floats, reduction: float) -> Floats:
-        """It aims to leave the share ``reduction`` of the residual."""
+        """Return a correction that aims to leave only the share ``reduction`` of the residual."""
         reduction = max(reduction, self.single * _SINGLE_REDUCTION)
         correction, smallest = _gmres(self.step, self.view, preconditioned, self._basis, reduction)
         self.gain = max(self.gain, _SAFETY / smallest)
@@ -114,14 +114,14 @@ class Corrector:
 
 
 def _gmres(step: Operator, view: Survey, residual: Floats, basis: Floats, reduction: float) -> tuple[Floats, float]:
-    """One cycle, left-preconditioned. Returns the correction and the smallest singular value seen.
+    """Run one left-preconditioned cycle, and return the correction and the smallest singular value seen.
 
     scipy's GMRES does not show its Hessenberg matrix, which the error estimate needs.
     """
     most, dtype = len(basis) - 1, basis.dtype
     hessenberg = np.zeros((most + 1, most))
     residual = residual * view.scale
-    norm = _length(residual)
+    norm = _norm(residual)
     np.divide(residual, norm, out=basis[0])
     scale, breakdown = view.scale.astype(dtype, copy=False), 500 * np.finfo(dtype).eps
     left_null = np.ones(most + 1)  # of the Hessenberg matrix; its norm is the reduction so far
@@ -137,7 +137,7 @@ def _gmres(step: Operator, view: Survey, residual: Floats, basis: Floats, reduct
             break
         new /= length
         left_null[k] = -(left_null[:k] @ column) / length
-        if _length(left_null[: k + 1]) * reduction >= 1:
+        if _norm(left_null[: k + 1]) * reduction >= 1:
             break
     weights, _, rank, singular = np.linalg.lstsq(hessenberg[: k + 1, :k], np.eye(k + 1)[0], rcond=1e-12)
     return weights.astype(dtype) @ basis[:k] * (norm / view.scale), float(singular[rank - 1]) if rank else 1.0
@@ -154,11 +154,11 @@ def _orthogonalise(new: Floats, basis: Floats, overlaps: Floats) -> float:
         overlap = basis[first:] @ new
         new -= overlap @ basis[first:]
         overlaps[first:] += overlap
-        if turn and (length := _length(new)) > 0.5 * _length(overlap):
+        if turn and (length := _norm(new)) > 0.5 * _norm(overlap):
             break
     return length
 
 
-def _length(vector: Floats) -> float:
-    """On a short vector, numpy's norm spends most of its time choosing a method."""
+def _norm(vector: Floats) -> float:
+    """Return the 2-norm. On a short vector, numpy's own spends most of its time choosing a method."""
     return math.sqrt(vector @ vector)

@@ -14,7 +14,7 @@ _TINY = 1e-250  # keeps reciprocals within a float's range
 
 
 def path_solver(conductance: Floats, ground: int) -> Solver:
-    """For a birth-death chain: ``conductance[k]`` joins nodes k and k + 1, and node ``ground`` is held at 0.
+    """Return the solver for a path, where ``conductance[k]`` joins nodes k and k + 1 and ``ground`` is held at 0.
 
     The flow through an edge is the sum of the sources beyond it, so no factorisation is needed.
     """
@@ -29,7 +29,10 @@ def path_solver(conductance: Floats, ground: int) -> Solver:
 
 
 def graph_solver(tails: Numbers, heads: Numbers, conductance: Floats, leak: Floats) -> Solver:
-    """For any graph: edge e joins ``tails[e]`` and ``heads[e]``, and ``leak`` joins each node to the ground."""
+    """Return the solver for the graph whose edge e joins ``tails[e]`` and ``heads[e]``.
+
+    ``leak`` is the conductance from each node to the ground.
+    """
     from scipy import sparse
 
     size = len(leak)
@@ -44,7 +47,7 @@ def graph_solver(tails: Numbers, heads: Numbers, conductance: Floats, leak: Floa
 
 @cache
 def cholmod() -> Callable[..., Solver] | None:
-    """scikit-sparse's Cholesky factorisation, if it is installed in a version that we know."""
+    """Return scikit-sparse's Cholesky factorisation, or None unless it is installed in a version that we know."""
     try:
         import sksparse.cholmod
     except ImportError:

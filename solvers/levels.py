@@ -11,11 +11,11 @@ _SMALLEST_TAIL = 1e-16  # a share of the mass that rounding would lose
 
 
 class LevelChain:
-    """From any level above 0, ``blocks[k]`` leads k - 1 levels up.
+    """This solves a chain in which ``blocks[k]`` leads k - 1 levels up from any level above 0.
 
-    From level 0, ``within`` stays and ``rising[j]`` leads to level j + 1.
-    A step down always ends in one of the first ``landing`` phases, which level 0 numbers alike.
-    ``boundary``, ``total`` and ``weighted`` are pi_0, the sum of pi_l and the sum of l pi_l over l >= 1.
+    From level 0, ``within`` stays and ``rising[j]`` leads to level j + 1. A step down always ends in one of the first
+    ``landing`` phases, which level 0 numbers alike. ``boundary``, ``total`` and ``weighted`` are pi_0, the sum of pi_l
+    and the sum of l pi_l over l >= 1.
     """
 
     def __init__(self, blocks: Floats, within: Floats, rising: Floats, landing: int, tick: Callable[[], None]) -> None:
@@ -35,7 +35,7 @@ class LevelChain:
         self._landing = landing
 
     def decay_rate(self) -> float:
-        """The limit of pi_(l+1) / pi_l: 1 / z where the sums' generating function has spectral radius 1."""
+        """Return the limit of pi_(l+1) / pi_l: 1 / z where the sums' generating function has spectral radius 1."""
         powers, eye = np.arange(len(self._sums)), np.eye(self._sums.shape[1])
         low, high = -40.0, np.log(min(500 / len(powers), 30))  # the logarithm of log z
         for _ in range(40):
@@ -49,7 +49,7 @@ class LevelChain:
         return float(np.exp(-np.exp(low)))
 
     def landing_masses(self) -> Floats:
-        """The mass in the landing phases of each level, by Ramaswami's recursion and then geometrically."""
+        """Return the mass in the landing phases of each level, by Ramaswami's recursion and then geometrically."""
         depth, size = self._sums.shape[:2]
         stay = np.linalg.inv(np.eye(size) - self._sums[0])
         climb, recent = self._sums[1:].reshape(-1, size), np.zeros((depth - 1) * size)
@@ -68,7 +68,7 @@ class LevelChain:
 
 
 def _descent(blocks: Floats, landing: int, tick: Callable[[], None]) -> tuple[Floats, int]:
-    """G's columns for the landing phases. The other phases are censored first, as the cost is cubic."""
+    """Return G's columns for the landing phases, and the steps taken. The others are censored first, for speed."""
     others = blocks.shape[1] - landing
     if others == 0:
         return first_passage(blocks, tick)
@@ -84,7 +84,7 @@ def _descent(blocks: Floats, landing: int, tick: Callable[[], None]) -> tuple[Fl
 
 
 def _descended(blocks: Floats, passage: Floats) -> Floats:
-    """Entry i: the sum over j >= i of blocks[j] G^(j - i)."""
+    """Return the array whose entry i is the sum over j >= i of blocks[j] G^(j - i)."""
     sums = blocks.copy()
     for k in range(len(sums) - 2, -1, -1):
         sums[k, :, : passage.shape[1]] += sums[k + 1] @ passage

@@ -17,7 +17,7 @@ _FEWEST_EVENTS = 8  # rows that carry a sound control's variance
 
 
 def is_sound(noise: Floats, scale: Floats) -> NDArray[np.bool_]:
-    """Which columns of martingale differences the run has seen enough of. ``scale`` sets what is mere rounding.
+    """Tell which columns of martingale differences the run has seen enough of. ``scale`` sets what is rounding.
 
     A control whose mean of 0 rests on rare events is far off 0 without them, and would drag the estimate along.
     """
@@ -29,9 +29,10 @@ def is_sound(noise: Floats, scale: Floats) -> NDArray[np.bool_]:
 
 
 def cross_fitted(responses: Floats, controls: Floats) -> Floats:
-    """``responses`` less their regression on ``controls``, whose true means are 0. Rows are in order of time.
+    """Return ``responses`` less their regression on ``controls``, whose true means are 0.
 
-    Each stretch of rows gets coefficients fitted to the others, so a poor fit shows as noise and not as bias.
+    The rows are in order of time. Each stretch of them gets coefficients fitted to the others, so a poor fit shows as
+    noise and not as bias.
     """
     spread = controls.std(axis=0)
     if not spread.any():  # older releases of scipy cannot solve an empty system

@@ -19,7 +19,7 @@ R = TypeVar("R")
 
 
 def cores() -> int:
-    """The cores that this process may use, within its CPU quota and at most NUMBA_NUM_THREADS."""
+    """Return the number of cores that this process may use, within its CPU quota and NUMBA_NUM_THREADS."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     usable = min([usable, *_quotas()])
     wanted = os.environ.get("NUMBA_NUM_THREADS", "")
@@ -28,7 +28,7 @@ def cores() -> int:
 
 @cache
 def _quotas(root: Path = Path("/")) -> tuple[int, ...]:
-    """The CPU quota of every control group that holds this process, in cores, rounded up. It is read once."""
+    """Return the CPU quota of every control group that holds this process, rounded up to whole cores."""
     found = []
     for folder in control_groups("cpu", root):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
@@ -40,7 +40,7 @@ def _quotas(root: Path = Path("/")) -> tuple[int, ...]:
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """The results in order. An interruption waits only for the items under way, so keep each short."""
+    """Yield ``work`` of each item in order, using all cores. Keep each short: an interruption waits for those begun."""
     if len(items) < 2 or cores() < 2:
         yield from map(work, items)
         return
@@ -56,7 +56,7 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 
 class _OneBlasThread:
-    """Keeps BLAS to one thread. The setting is the whole process's, so the last thread to leave restores it."""
+    """This context keeps BLAS to one thread. The setting is the process's, so the last thread out restores it."""
 
     def __init__(self) -> None:
         self._lock, self._inside = threading.Lock(), 0

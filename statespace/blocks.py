@@ -18,7 +18,7 @@ _KEPT_INVERSES = 64  # a solve needs one for each phase of a time; a transform g
 
 @dataclass(frozen=True, eq=False)
 class BlockTriangular:
-    """A stochastic matrix A that stays within the rows ``blocks[b]`` or leads to a later block.
+    """This is a stochastic matrix A that stays within the rows ``blocks[b]`` or leads to a later block.
 
     It has the methods of `Triangular`. ``entered`` is its transpose, and block b's own part is ``inner[kinds[b]]``.
     """
@@ -32,7 +32,7 @@ class BlockTriangular:
 
     @classmethod
     def of(cls, entered: sparse.csr_matrix, blocks: Ints, kinds: Ints) -> BlockTriangular:
-        """Blocks with the same entry of ``kinds`` have the same own part."""
+        """Return the operator with this transpose. Blocks with the same entry of ``kinds`` have the same own part."""
         _, firsts, kinds = np.unique(kinds, return_index=True, return_inverse=True)
         inner = np.array([entered[rows][:, rows].toarray().T for rows in blocks[firsts]])
         return cls(entered, blocks, kinds.astype(np.int32), inner)
@@ -56,7 +56,7 @@ class BlockTriangular:
         return out
 
     def horner(self, terms: Iterator[Mass]) -> Mass:
-        """It may overwrite the terms."""
+        """Return sum_j mass_j A^j, for ``terms`` from the highest power down. It may overwrite them."""
         total = next(terms)
         for out in terms:
             _add_step(self._entries, self.start, *(part.view(float).reshape(len(out), -1) for part in (total, out)))
@@ -87,7 +87,7 @@ def _add_step(entries: Any, start: int, mass: Mass, out: Mass) -> None:
 def _substitute(
     entries: Any, blocks: Ints, kinds: Ints, inverses: Mass, start: int, rate: float, mass: Mass, out: Mass
 ) -> None:
-    """Block by block. ``out`` starts as 0, so the entries within the block under way add nothing."""
+    """Solve by forward substitution, block by block. ``out`` starts as 0, so a block's own entries add nothing."""
     firsts, sources, probs = entries
     size = blocks.shape[1]
     total = np.empty(size, out.dtype)

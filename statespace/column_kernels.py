@@ -59,7 +59,7 @@ def absolute_sum(mass: Array) -> float:
 
 @lean_kernel
 def scatter(link: Array, width: int, mass: Array, out: Array) -> None:
-    """As `kernels.scatter`, for whole rows."""
+    """Do what `kernels.scatter` does, for whole rows."""
     sources, targets, weights, source_start, target_start = link
     stride = uint64(len(weights) > 1)
     for entry in range(uint64(len(sources))):

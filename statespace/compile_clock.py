@@ -11,23 +11,26 @@ _watchers: list[Callable[[], None]] = []
 
 
 def now() -> float:
-    """Seconds from an arbitrary start."""
+    """Return the seconds from an arbitrary start, without those spent in pauses."""
     with _lock:
         return (_paused_at if _pauses else time.perf_counter()) - _skipped
 
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """The compiler holds the interpreter's lock, so it pauses the clock of every thread."""
+    """Stop the clock inside. It stops for every thread, since the compiler holds the interpreter's lock."""
     global _pauses, _paused_at, _skipped
     with _lock:
-        _paused_at, _pauses = _paused_at if _pauses else time.perf_counter(), _pauses + 1
+        if not _pauses:
+            _paused_at = time.perf_counter()
+        _pauses += 1
     try:
         yield
     finally:
         with _lock:
             _pauses -= 1
-            _skipped += 0 if _pauses else time.perf_counter() - _paused_at
+            if not _pauses:
+                _skipped += time.perf_counter() - _paused_at
 
 
 @contextmanager
@@ -41,5 +44,6 @@ def watched(watcher: Callable[[], None]) -> Iterator[None]:
 
 
 def announce() -> None:
+    """Tell the watchers that a kernel has to be compiled."""
     for watcher in list(_watchers):
         watcher()

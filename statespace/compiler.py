@@ -21,19 +21,19 @@ Array = Any
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
 _PIECE_OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, **_OPTIONS}
-_SEAL_BYTES = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 # No kernel names the code that lanes.py registers with numba, so all of that file counts for every kernel.
 _LANES = hashlib.sha256(pkgutil.get_data(__package__, Path(lanes.__file__).name) or b"").hexdigest()
 
 
-class _SealedFiles(IndexDataCacheFile):
-    """numba's files, each with its SHA-256 at the end. Damaged machine code would crash the process, not raise."""
+class _ChecksummedFiles(IndexDataCacheFile):
+    """These are numba's cache files, each ending in its SHA-256. Damaged machine code would crash the process."""
 
     def save(self, key: Any, data: Any) -> None:
         super().save(key, (key, data))
 
     def load(self, key: Any) -> Any:
-        """The data must name the same key: two processes may have given one file to different entries."""
+        """Return the data only if it names ``key``: two processes may have given one file to different entries."""
         stored_key, data = super().load(key) or (None, None)
         return data if stored_key == key else None
 
@@ -55,16 +55,16 @@ def _is_intact(path: str) -> bool:
         content = Path(path).read_bytes()
     except OSError:
         return False
-    return hashlib.sha256(content[:-_SEAL_BYTES]).digest() == content[-_SEAL_BYTES:]
+    return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
 
 
 class _Cache(FunctionCache):
-    """A file that is damaged, or cannot be written, costs a compilation and nothing else."""
+    """In this cache, a file that is damaged or cannot be written costs a compilation and nothing else."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         super().__init__(function)
         self._settings = options, _PIECE_OPTIONS, _LANES, numba.__version__, np.__version__
-        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, self._cache_file._source_stamp)
+        self._cache_file = _ChecksummedFiles(self.cache_path, self._impl.filename_base, self._cache_file._source_stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -79,11 +79,12 @@ class _Cache(FunctionCache):
             super().save_overload(*arguments)
 
     def _index_key(self, *arguments: Any) -> Any:
-        """numba looks only at a kernel's own file, and would miss a change in a constant or helper from another."""
+        """Add a fingerprint to numba's key, which would miss a change in a constant or helper from another file."""
         return super()._index_key(*arguments), fingerprint(self._py_func, self._settings)
 
 
 def kernel(function: Any, **options: Any) -> Any:
+    """Return ``function`` as numba compiles it on its first call, without the interpreter's lock and with a cache."""
     options = {"nogil": True, **_OPTIONS, **options}
     compiled: Any = numba.njit(function, **options)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
@@ -102,9 +103,9 @@ def kernel(function: Any, **options: Any) -> Any:
 
 
 lean_kernel = partial(kernel, _nrt=False)
-"""For a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
+"""This decorates a kernel that makes no arrays. It spares the counting of references, which can be most of its time."""
 
 
 def piece(function: Any) -> Any:
-    """For a part of a lean kernel. Python cannot call it compiled, and that halves the time to compile it."""
+    """Mark ``function`` as a part of a lean kernel. Python cannot call it compiled, which halves its compile time."""
     return register_jitable(**_PIECE_OPTIONS)(function)

@@ -16,12 +16,12 @@ _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}  
 
 
 def fingerprint(*values: Any) -> str:
-    """It covers a function's code and every constant and helper that it names, at any depth and in any file."""
+    """Return a digest of ``values``. That of a function covers every constant and helper it names, at any depth."""
     return hashlib.sha256(repr(list(_parts(values, (), set()))).encode()).hexdigest()
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """``names`` are those that the code in hand uses, and so may look up in a module."""
+    """Yield what identifies ``value``. ``names`` are those that the code in hand may look up in a module."""
     inner: Any = ()
     if isinstance(value, ModuleType):
         yield value.__name__

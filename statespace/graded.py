@@ -15,10 +15,11 @@ class GradedLattice:
         self.counts, self.down = np.zeros((1, axes), np.uint8), np.full((1, axes), -1, np.int32)
 
     def size(self, total: int) -> int:
-        """The number of vectors whose sum is at most ``total``."""
+        """Return the number of vectors whose sum is at most ``total``."""
         return math.comb(total + self.axes, self.axes) if total >= 0 else 0
 
     def grow(self) -> None:
+        """Add the vectors whose sum is one more than the present total."""
         first, stop, self.total = self.size(self.total - 1), len(self.counts), self.total + 1
         added = (0, self.size(self.total) - stop), (0, 0)
         self.counts, self.down = np.pad(self.counts, added), np.pad(self.down, added, constant_values=-1)

@@ -15,7 +15,7 @@ _BINS = 400  # of the histogram that a tail is read from: finer than the slowest
 
 
 def first_simplex(caps: Floats, free: Ints, states: int) -> Simplex:
-    """An even simplex of about ``states`` states, or the smallest useful one."""
+    """Return an even simplex of about ``states`` states, or the smallest useful one."""
     whole = _whole_axes(caps, caps <= 16)
     shape = Simplex(np.where(whole, np.inf, 24.0), caps, free)
     smallest = shape.with_limits(np.where(whole, np.inf, 2.0))
@@ -23,10 +23,10 @@ def first_simplex(caps: Floats, free: Ints, states: int) -> Simplex:
 
 
 def grown(shape: Simplex, columns: Sequence[Ints], mass: Floats, outside: float, wanted: float) -> Simplex:
-    """A simplex that should leave out the mass ``wanted``, given that ``shape`` leaves out ``outside``.
+    """Return a simplex that should leave out the mass ``wanted``, given that ``shape`` leaves out ``outside``.
 
-    The marginal tails set the proportions; the tail across the new slanted face sets the scale.
-    Tails are read where the present boundary does not bend them, and continued geometrically.
+    The marginal tails set the proportions; the tail across the new slanted face sets the scale. Tails are read where
+    the present boundary does not bend them, and continued geometrically.
     """
     mass, outside = mass / mass.sum(), min(outside, 1e-2)
     wanted = min(wanted, outside / 2)
@@ -50,7 +50,7 @@ def grown(shape: Simplex, columns: Sequence[Ints], mass: Floats, outside: float,
 
 
 def largest_between(small: Simplex, large: Simplex, fits: Callable[[Simplex], bool]) -> Simplex:
-    """The simplex nearest to ``large``, on the way from ``small``, that ``fits``; or else ``small``."""
+    """Return the simplex nearest to ``large``, on the way from ``small``, that ``fits``; or else ``small``."""
     if fits(large):
         return large
     moving = np.isfinite(small.limits)
@@ -72,7 +72,7 @@ def _whole_axes(caps: Floats, reached: np.ndarray) -> np.ndarray:
 
 
 def _quantile(histogram: np.ndarray, outside: float, wanted: float) -> float:
-    """The value beyond which the mass ``wanted`` would lie."""
+    """Return the value beyond which the mass ``wanted`` would lie."""
     beyond = np.cumsum(histogram[::-1])[::-1][1:]
     logs = -np.log(np.concatenate([[1.0], np.maximum(beyond, 1e-300), [1e-300]]))
     depth = -np.log(outside)

@@ -64,7 +64,7 @@ def resolve(matrix: Array, start: int, rate: float, end: float, gain: float, mas
 def horner_steps(
     matrix: Array, start: int, weights: Array, mass: Array, gain: float, known: Array, out: Array, spare: Array
 ) -> None:
-    """A step for each weight, from ``gain`` ``known``. The results go to ``out`` and ``spare`` in turn."""
+    """Take a Horner step for each weight, from ``gain`` ``known``. Results go to ``out`` and ``spare`` in turn."""
     for weight in weights:
         _horner_step(matrix, start, weight, mass, gain, known, out)
         gain, known, out, spare = 1.0, out, spare, out
@@ -97,7 +97,7 @@ def first_run(rows: Array, start: int) -> Any:
 
 @piece
 def _entries(starts: Array, offsets: Array, run: Any, high: Any) -> tuple[Any, Any]:
-    """The range of a run's entries, without those whose sources all lie before the mass."""
+    """Return the range of a run's entries, without those whose sources all lie before the mass."""
     entry, stop = uint64(starts[run]), uint64(starts[run + uint64(1)])
     while entry < stop and offsets[entry] >= high:
         entry += uint64(1)
@@ -106,13 +106,13 @@ def _entries(starts: Array, offsets: Array, run: Any, high: Any) -> tuple[Any, A
 
 @piece
 def _by_vectors(offsets: Array, entry: Any, stop: Any, low: Any, high: Any) -> Any:
-    """Whether the run is long enough, and has sources, all within the mass."""
+    """Tell whether the run is long enough for a vector loop, and has sources, all within the mass."""
     return high - low >= _SHORTEST_VECTOR and entry < stop and offsets[entry] <= low
 
 
 @piece
 def _inflow(offsets: Array, probs: Array, entry: Any, stop: Any, mass: Array, row: Any) -> float:
-    """What the entries from ``entry`` to ``stop`` bring to ``row``."""
+    """Return what the entries from ``entry`` to ``stop`` bring to ``row``."""
     total = 0.0
     while entry < stop:
         if offsets[entry] <= row:
@@ -123,7 +123,7 @@ def _inflow(offsets: Array, probs: Array, entry: Any, stop: Any, mass: Array, ro
 
 @piece
 def _held(offsets: Array, probs: Array, entry: Any, stop: Any, gain: float) -> Any:
-    """The first offsets, and their probabilities times ``gain``; beyond ``stop``, the last again with 0."""
+    """Return four offsets, and their probabilities times ``gain``. Beyond ``stop`` the last repeats, with 0."""
     last = stop - uint64(1)
     b, c, d = min(entry + uint64(1), last), min(entry + uint64(2), last), min(entry + uint64(3), last)
     flows = gain * probs[entry], gain * probs[b] * (b > entry), gain * probs[c] * (c > b), gain * probs[d] * (d > c)
@@ -143,7 +143,7 @@ def _inflows(
     row: Any,
     count: Any,
 ) -> Any:
-    """``total`` + ``gain`` `_inflow`, for a vector of rows."""
+    """Return ``total`` + ``gain`` `_inflow`, for a vector of rows."""
     (a, b, c, d), (p, q, r, s) = held
     total = plus(plus(total, times(p, load(mass, row - a, count))), times(q, load(mass, row - b, count)))
     total = plus(plus(total, times(r, load(mass, row - c, count))), times(s, load(mass, row - d, count)))
@@ -213,7 +213,7 @@ def link_heads(sources: Array, targets: Array, weights: Array, heads: Array) -> 
 
 @lean_kernel
 def scatter_runs(runs: Array, mass: Array, out: Array) -> None:
-    """`scatter` for an `operators.LinkRuns`."""
+    """Do what `scatter` does, for an `operators.LinkRuns`."""
     sources, targets, lengths, weights = runs
     width = uint64(BYTES // out.itemsize)
     for run in range(uint64(len(lengths))):
@@ -227,7 +227,7 @@ def scatter_runs(runs: Array, mass: Array, out: Array) -> None:
 
 @lean_kernel
 def write_runs(runs: Array, mass: Array, out: Array) -> None:
-    """`scatter_runs` as if ``out`` held zeros. The targets must ascend."""
+    """Do what `scatter_runs` does, as if ``out`` held zeros. The targets must ascend."""
     sources, targets, lengths, weights = runs
     width, high = uint64(BYTES // out.itemsize), uint64(0)
     for run in range(uint64(len(lengths))):
@@ -263,7 +263,7 @@ def add_from_lumps(lumps: Array, factors: Array, shares: Array, out: Array) -> N
 
 @lean_kernel
 def weighted_sum(mass: Array, values: Array) -> float:
-    """mass @ values, without a copy of whole numbers as floats."""
+    """Return mass @ values, without a copy of whole numbers as floats."""
     total = 0.0
     for row in range(uint64(len(mass))):
         total += mass[row] * values[row]

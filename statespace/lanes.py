@@ -17,7 +17,7 @@ _FLUSHED = 1e-30  # in single precision; near the subnormal numbers some process
 
 
 def load(array: Any, at: Any, count: Any) -> Any:
-    """The entries from ``at`` on: ``count`` of them, or as many as fill `BYTES`."""
+    """Return the entries from ``at`` on: ``count`` of them, or as many as fill `BYTES`."""
     return array[at : at + min(count, BYTES // array.itemsize)].copy()
 
 
@@ -34,12 +34,12 @@ def plus(first: Any, second: Any) -> Any:
 
 
 def complex_product(first: Any, second: Any) -> Any:
-    """Each holds real and imaginary parts in turn."""
+    """Return the product of two complex vectors, each of which holds real and imaginary parts in turn."""
     return (first.view(complex) * second.view(complex)).view(float)
 
 
 def recurrence(lanes: Any, factor: float, before: float) -> Any:
-    """y[k] = lanes[k] + factor y[k - 1], from y[-1] = ``before``."""
+    """Return y, where y[k] = lanes[k] + factor y[k - 1] and y[-1] = ``before``."""
     result = lanes.copy()
     for k, value in enumerate(lanes):
         result[k] = before = value + factor * before
@@ -73,7 +73,7 @@ def _repeated(builder: Any, value: Any, count: int) -> Any:
 
 
 def _access(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any, Any]:
-    """The vector's type, its address, whether all its lanes are wanted, and which."""
+    """Return the vector's type, its address, whether all its lanes are wanted, and the mask of those that are."""
     kind = _Lanes(signature.args[0].dtype)
     vector = context.get_value_type(kind)
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -146,7 +146,7 @@ def _complex_product(context: Any, builder: Any, signature: Any, arguments: Any)
 
 @lower_builtin(recurrence, _Lanes, types.Float, types.Float)
 def _recurrence(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """By doubling. ``before`` enters last, so that one vector hardly waits for the one before."""
+    """Emit the recurrence by doubling. ``before`` enters last, so that one vector hardly waits for the last."""
     kind, zeros = signature.args[0], arguments[0].type(None)
     factor, before = (
         _repeated(builder, context.cast(builder, arguments[k], signature.args[k], kind.dtype), kind.count)
@@ -154,7 +154,7 @@ def _recurrence(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     )
 
     def chosen(vector: Any, places: list[int]) -> Any:
-        """Zeros where a place is negative."""
+        """Return the lanes of ``vector`` at ``places``, with 0 where a place is negative."""
         numbers = [place if place >= 0 else kind.count for place in places]
         return builder.shuffle_vector(vector, zeros, ir.VectorType(cgutils.int32_t, kind.count)(numbers))
 

@@ -14,10 +14,10 @@ Ints = NDArray[np.integer[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """A set in which each coordinate runs from 0 to a bound that depends on the earlier ones.
+    """A lattice is a set in which each coordinate runs from 0 to a bound that depends on the earlier ones.
 
-    ``columns[a][row]`` is coordinate a of state ``row``. Look-ups walk a trie: on axis a, node k has
-    ``counts[a][k]`` children, numbered from ``firsts[a][k]``; ``rows`` turns a leaf into a row.
+    ``columns[a][row]`` is coordinate a of state ``row``. Look-ups walk a trie: on axis a, node k has ``counts[a][k]``
+    children, numbered from ``firsts[a][k]``; ``rows`` turns a leaf into a row.
     """
 
     columns: tuple[Ints, ...]
@@ -27,7 +27,7 @@ class Lattice:
 
     @classmethod
     def point(cls) -> Lattice:
-        """The lattice without axes, which has one state."""
+        """Return the lattice without axes, which has one state."""
         return cls((), (), (), np.zeros(1, np.int32))
 
     def __len__(self) -> int:
@@ -41,14 +41,14 @@ class Lattice:
         return Lattice(columns, (*self.firsts, firsts[self.rows]), (*self.counts, counts[self.rows]), rows)
 
     def sorted_by(self, key: Ints) -> Lattice:
-        """The same states in ascending order of ``key``; ties keep their order."""
+        """Return the same states in ascending order of ``key``. Ties keep their order."""
         order = np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")
         place = np.empty(len(self), np.int32)
         place[order] = np.arange(len(self), dtype=np.int32)
         return Lattice(tuple(column[order] for column in self.columns), self.firsts, self.counts, place[self.rows])
 
     def locate(self, columns: Sequence[Ints], clip_from: int | None = None) -> Ints:
-        """The row of each non-negative vector, or -1 if it lies outside.
+        """Return the row of each non-negative vector, or -1 if it lies outside.
 
         From axis ``clip_from`` on, a coordinate that is too large is lowered to the largest there is.
         """
@@ -62,5 +62,5 @@ class Lattice:
         return np.where(inside, self.rows.take(node), np.int32(-1))
 
     def states(self) -> Ints:
-        """One state in each row."""
+        """Return an array with one state in each row."""
         return np.stack(self.columns, axis=1)

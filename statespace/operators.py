@@ -24,7 +24,7 @@ _FEW_ENTRIES = 2_000  # a smaller link takes less time than finding its runs
 
 
 class Runs(NamedTuple):
-    """A sparse matrix without its diagonal, by the state arrived at. On a lattice, whole lines of rows look alike.
+    """This stores a sparse matrix without its diagonal, by the state arrived at, in runs of rows that look alike.
 
     Each row of run r, from ``rows[r]`` up to ``rows[r + 1]``, is left with probability ``moves[r]``. It has
     the entries from ``starts[r]`` on, farthest first: it is reached from ``offsets`` rows earlier with ``probs``.
@@ -49,7 +49,7 @@ class Runs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Triangular:
-    """A stochastic matrix A that only leads to later states. With ``start`` it acts on the rows from there on."""
+    """This is a stochastic matrix A that only leads to later states. With ``start`` it acts on the rows from there."""
 
     matrix: Runs
     bandwidth: int
@@ -57,7 +57,7 @@ class Triangular:
 
     @classmethod
     def from_jumps(cls, size: int, jumps: Iterable[tuple[float, Ints]]) -> Triangular:
-        """Each jump is a probability and the row that it leads to from each row; -1 means staying put."""
+        """Build A from jumps, each a probability and the row that it leads to from each row, or -1 to stay."""
         rows = np.arange(size, dtype=np.int32)
         sources: list[Ints] = []
         targets: list[Ints] = []
@@ -80,7 +80,7 @@ class Triangular:
         return Triangular(self.matrix, self.bandwidth, start)
 
     def tocsr(self) -> sparse.csr_matrix:
-        """A itself, with a row for each state left."""
+        """Return A itself, with a row for each state that is left."""
         rows, starts, offsets, probs, moves = (part.astype(np.result_type(part, np.int64)) for part in self.matrix)
         size, run = rows[-1], np.repeat(np.arange(len(moves)), np.diff(rows))
         shifts = sparse.csr_matrix((probs, offsets, starts), (len(moves), size))[run].tocoo()
@@ -88,7 +88,10 @@ class Triangular:
         return sparse.csr_matrix(moved + sparse.diags(1 - moves[run]))
 
     def resolve(self, mass: Mass, rate: float, end: Any, gain: float) -> Mass:
-        """gain mass (end + rate (I - A))^-1: with gain 1, the time in each state until an exponential clock rings."""
+        """Return gain mass (end + rate (I - A))^-1.
+
+        With a gain of 1, that is the time spent in each state until an exponential time of rate ``end`` is over.
+        """
         out = np.empty(mass.shape, mass.dtype)
         if mass.ndim == 1:
             kernels.resolve(tuple(self.matrix), self.start, rate, end, gain, np.ascontiguousarray(mass), out)
@@ -98,11 +101,11 @@ class Triangular:
         return out
 
     def horner(self, terms: Iterator[Mass]) -> Mass:
-        """sum_j mass_j A^j, from the highest power down."""
+        """Return sum_j mass_j A^j, for ``terms`` from the highest power down."""
         return self._by_horner(1.0, next(terms), ((np.ones(1), term) for term in terms))
 
     def polynomial(self, mass: Mass, weights: Floats) -> Mass:
-        """sum_j weights[j] mass A^j."""
+        """Return sum_j weights[j] mass A^j."""
         if mass.ndim == 1 and self.matrix.rows[-1] < _LONG_RUN * len(self.matrix.moves):
             return self._by_powers(mass, weights)
         rest = weights[-2::-1].copy()
@@ -110,7 +113,7 @@ class Triangular:
         return self._by_horner(float(weights[-1]), mass, ((block, mass) for block in blocks))
 
     def _by_horner(self, gain: float, first: Mass, terms: Iterator[tuple[Floats, Mass]]) -> Mass:
-        """The real numbers of a row lie side by side, so columns only make the runs longer."""
+        """Run Horner's scheme. The real numbers of a row lie side by side, so columns only make the runs longer."""
         (rows, starts, offsets, probs, moves), width, total = self.matrix, len(_flat(first[:1])), _flat(first)
         matrix = tuple(self.matrix) if width == 1 else (rows * width, starts, offsets * width, probs, moves)
         out, spare, result = np.empty_like(total), np.empty_like(total), None
@@ -132,19 +135,19 @@ class Triangular:
 
 
 def scaled(mass: Mass, factors: Mass) -> Mass:
-    """Each complex column times its factor."""
+    """Return each complex column times its factor."""
     out = np.empty(mass.shape, complex)
     column_kernels.scale(_flat(mass), _flat(factors), _flat(out))
     return out
 
 
 def largest_mass(mass: Mass) -> float:
-    """A bound on that in any column."""
+    """Return an upper bound on the absolute mass in any column."""
     return float(column_kernels.absolute_sum(_flat(mass)))
 
 
 def _flat(mass: Mass) -> Floats:
-    """Its real numbers in one line: a view, unless the rows are not contiguous."""
+    """Return the real numbers of ``mass`` in one line: a view, unless the rows are not contiguous."""
     return mass.ravel().view(float) if mass.dtype.kind == "c" else mass.ravel()
 
 
@@ -159,7 +162,7 @@ class LinkRuns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """Sends ``weights`` times the mass in rows ``sources`` to rows ``targets``.
+    """A link sends ``weights`` times the mass in rows ``sources`` to rows ``targets``.
 
     Without rows it sends every row to itself. The masses begin at ``source_start`` and ``target_start``.
     """
@@ -176,7 +179,7 @@ class Link:
 
     @classmethod
     def between(cls, sources: Ints, targets: Ints, weights: ArrayLike = 1.0) -> Link:
-        """Entries with weight 0 are dropped, and equal weights are stored once."""
+        """Return the link with these entries. Those with weight 0 are dropped, and equal weights are stored once."""
         values = np.atleast_1d(np.asarray(weights, dtype=float))
         if not (used := values != 0).all() and len(sources):
             kept = np.broadcast_to(used, sources.shape)
@@ -207,15 +210,15 @@ class Link:
         return sparse.csr_matrix((weights, (sources, targets)), shape=(size, size))
 
     def from_later_rows(self, offset: int) -> Link:
-        """The same link for a mass that has ``offset`` other rows in front."""
+        """Return the same link for a mass that has ``offset`` other rows in front."""
         return replace(self, source_start=self.source_start - offset)
 
     def reaches(self, size: int) -> NDArray[np.bool_]:
-        """Which of the first ``size`` rows it takes mass from."""
+        """Tell which of the first ``size`` rows it takes mass from."""
         return np.ones(size, bool) if self.sources is None else np.isin(np.arange(size), self.sources)
 
     def window(self, source_start: int, target_start: int = 0) -> Link:
-        """The part that leaves from ``source_start`` or later, without a copy; ``sources`` must ascend."""
+        """Return the part that leaves from ``source_start`` or later, without a copy. ``sources`` must ascend."""
         assert self.sources is not None and self.targets is not None
         skip = int(np.searchsorted(self.sources, source_start))
         weights = self.weights[skip:] if len(self.weights) > 1 else self.weights
@@ -223,7 +226,7 @@ class Link:
 
     @cached_property
     def _runs(self) -> LinkRuns | None:
-        """The entries as runs of consecutive rows, if that pays."""
+        """These are the entries as runs of consecutive rows, or None if that would not pay."""
         if self.sources is None or self.targets is None or len(self.sources) < _FEW_ENTRIES:
             return None
         is_head = np.empty(len(self.sources), bool)
@@ -240,7 +243,7 @@ class Link:
 
     @cached_property
     def _ascends(self) -> bool:
-        """Whether it has runs, each of which lands beyond the one before."""
+        """This is True if the link has runs, each of which lands beyond the one before."""
         runs = self._runs
         return runs is not None and bool((np.diff(runs.targets) >= runs.lengths[:-1]).all())
 
@@ -258,7 +261,7 @@ class Link:
             kernels.scatter(self.sources, self.targets, self.weights, self.source_start, self.target_start, mass, out)
 
     def apply(self, mass: Mass, size: int) -> Mass:
-        """The image of ``mass``, as a new array of ``size`` rows."""
+        """Return the image of ``mass``, as a new array of ``size`` rows."""
         if self.sources is None:
             return float(self.weights[0]) * mass
         if mass.ndim == 1 and mass.dtype.kind == "f" and self._runs is not None and self._ascends:

@@ -19,10 +19,10 @@ _LONG_LINE = 100  # the mean line is a few times shorter than the longest, and s
 
 @dataclass(frozen=True, eq=False)
 class Simplex:
-    """The vectors n with n <= ``caps`` and sum(max(n_i - free_i, 0) / limits_i) <= 1.
+    """This is the set of vectors n with n <= ``caps`` and sum(max(n_i - free_i, 0) / limits_i) <= 1.
 
-    An infinite limit leaves an axis to its cap alone. ``free`` is 1 on an axis whose first unit is
-    rare but must be studied with full room on the others, and 0 elsewhere.
+    An infinite limit leaves an axis to its cap alone. ``free`` is 1 on an axis whose first unit is rare but must be
+    studied with full room on the others, and 0 elsewhere.
     """
 
     limits: Floats
@@ -35,24 +35,24 @@ class Simplex:
 
     @cached_property
     def _weights(self) -> Ints:
-        """Whole-number costs, so that `size` and `lattice` agree exactly."""
+        """These are the costs of a step on each axis, as whole numbers, so that `size` and `lattice` agree."""
         return np.floor(self._budget / np.maximum(self.limits, 1)).astype(np.int64)
 
     @cached_property
     def tops(self) -> Ints:
-        """The largest value on each axis."""
+        """This array holds the largest value on each axis."""
         reach = np.where(self._weights > 0, self._budget // np.maximum(self._weights, 1) + self.free, np.inf)
         return np.minimum(reach, self.caps).astype(np.int64)
 
     @property
     def is_whole(self) -> bool:
-        """Whether every vector within the caps is included."""
+        """This is True if every vector within the caps is included."""
         cost = np.maximum(self.tops - self.free, 0) @ self._weights
         return bool((self.tops == self.caps).all() and cost <= self._budget)
 
     @cached_property
     def size(self) -> float:
-        """The number of states, found without building them."""
+        """This is the number of states, found without building them."""
         ways = np.zeros(self._budget + 1)
         ways[0] = 1
         for weight, top, free in zip(self._weights.tolist(), self.tops.tolist(), self.free.tolist(), strict=True):
@@ -68,7 +68,7 @@ class Simplex:
         return float(ways.sum())
 
     def level(self, columns: Sequence[Ints]) -> Floats:
-        """How far out each vector lies: 0 at the origin, 1 on the slanted face."""
+        """Return how far out each vector lies: 0 at the origin, and 1 on the slanted face."""
         parts = zip(columns, self.free.tolist(), self.limits.tolist(), strict=True)
         return np.asarray(sum(np.maximum(column - free, 0) / limit for column, free, limit in parts))
 
@@ -77,12 +77,15 @@ class Simplex:
 
     @property
     def long_axis(self) -> int | None:
-        """The axis, if any, whose lines make far longer runs than those of equal sum, which cross the last two axes."""
+        """This is the axis, if any, whose lines make far longer runs than the lines of equal sum do.
+
+        Those cross the last two axes.
+        """
         longest = int(self.tops.argmax())
         return longest if self.tops[longest] >= max(_LONG_LINE, 3 * self.tops[-2:].min()) else None
 
     def lattice(self, along: int | None = None) -> Lattice:
-        """The states by their sum, or line by line ``along`` an axis. Either way, any arrival leads to a later one."""
+        """Return the states by their sum, or line by line ``along`` an axis. An arrival leads to a later one."""
         lattice, left = Lattice.point(), np.array([self._budget])
         for weight, top, free in zip(self._weights.tolist(), self.tops.tolist(), self.free.tolist(), strict=True):
             room = np.minimum(left // weight + free, top) if weight else np.full(len(left), top)
