@@ -59,6 +59,11 @@ class ModelError(McpollError, ValueError):
         -------
         ModelError
             A new error with the longer place.
+
+        Examples
+        --------
+        >>> print(mp.ModelError("is missing", ("rate",)).within("queues", 0))
+        queues[0].rate: is missing
         """
         return ModelError(self.cause, (*place, *self.place), self.file)
 

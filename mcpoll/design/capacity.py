@@ -134,6 +134,12 @@ class MaxLoad(Tabular):
         -------
         dict
             The scale and the load, the limits and the waits before and after, and the model with its solution.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> mp.max_load(model, wait=1.25).to_dict()["binding"]
+        0
         """
         summary = {name: getattr(self, name) for name in ("scale", "binding", "percentile", "solves", "note")}
         parts = {"names": self.model.names, "model": self.model.to_dict(), "solution": self.solution.to_dict()}

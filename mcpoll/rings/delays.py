@@ -211,6 +211,11 @@ class Curve(Tabular):
         ------
         ModelError
             If ``what`` is unknown, names stations that the ring lacks, or mixes the power with delays.
+
+        Examples
+        --------
+        >>> ring = mp.rings.Ring([mp.rings.Station(100, 1000, count=10)], length=1000, bandwidth=4e6)
+        >>> ax = mp.rings.curve(ring, [0.1, 0.5, 0.9]).plot(what="power")
         """
         names: list[Any] = list(what) if isinstance(what, list | tuple) and what else [what]
         for name in names:

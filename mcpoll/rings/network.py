@@ -110,6 +110,13 @@ class NetworkCurve(Tabular):
         ------
         ModelError
             If there is no such ring.
+
+        Examples
+        --------
+        >>> from mcpoll.rings import Network, Ring, Station
+        >>> local = Ring([Station(50, 1000, count=5), Station(0, 1000, bridge=True)], length=500, bandwidth=4e6)
+        >>> network = Network([local, local], Ring([Station(0, 1000, count=2)], 2000, 1e8), [[0, 0.2], [0.2, 0]])
+        >>> ax = network.curve([1, 2]).plot(source=1, destination=0)
         """
         return against_throughput(ax, *self._path(source, destination), style)
 
@@ -214,6 +221,14 @@ class Network(Description):
             The messages a second that enter each ring from the backbone.
         leaving : ndarray
             The messages a second that leave each ring for the backbone.
+
+        Examples
+        --------
+        >>> from mcpoll.rings import Network, Ring, Station
+        >>> local = Ring([Station(50, 1000, count=5), Station(0, 1000, bridge=True)], length=500, bandwidth=4e6)
+        >>> network = Network([local, local], Ring([Station(0, 1000, count=2)], 2000, 1e8), [[0, 0.2], [0.2, 0]])
+        >>> network.bridge_rates()[0]
+        array([50., 50.])
         """
         users = np.array([ring._each("rate") @ (1 - ring._each("bridge")) for ring in self.rings])
         entering = np.linalg.solve(np.eye(len(users)) - self._forwarding.T, users @ np.array(self.destinations))
@@ -231,6 +246,14 @@ class Network(Description):
         -------
         Network
             The scaled network.
+
+        Examples
+        --------
+        >>> from mcpoll.rings import Network, Ring, Station
+        >>> local = Ring([Station(50, 1000, count=5), Station(0, 1000, bridge=True)], length=500, bandwidth=4e6)
+        >>> network = Network([local, local], Ring([Station(0, 1000, count=2)], 2000, 1e8), [[0, 0.2], [0.2, 0]])
+        >>> network.scaled(2).rings[0].stations[0].rate
+        100.0
         """
         return self.replace(rings=[ring.scaled(factor) for ring in self.rings])
 
@@ -257,6 +280,14 @@ class Network(Description):
             If a factor is not above 0.
         UnstableError
             If a ring cannot carry its traffic at one of them.
+
+        Examples
+        --------
+        >>> from mcpoll.rings import Network, Ring, Station
+        >>> local = Ring([Station(50, 1000, count=5), Station(0, 1000, bridge=True)], length=500, bandwidth=4e6)
+        >>> network = Network([local, local], Ring([Station(0, 1000, count=2)], 2000, 1e8), [[0, 0.2], [0.2, 0]])
+        >>> len(network.curve([1, 2, 4]).points)
+        3
         """
         scales = positive_numbers(factors, "factors")
         return NetworkCurve(tuple(self.scaled(scale).end_to_end(method, **options) for scale in scales))
@@ -288,6 +319,15 @@ class Network(Description):
             If a ring cannot carry its traffic. The message names the ring.
         UnsupportedError
             If the method does not apply to a ring.
+
+        Examples
+        --------
+        >>> from mcpoll.rings import Network, Ring, Station
+        >>> local = Ring([Station(50, 1000, count=5), Station(0, 1000, bridge=True)], length=500, bandwidth=4e6)
+        >>> network = Network([local, local], Ring([Station(0, 1000, count=2)], 2000, 1e8), [[0, 0.2], [0.2, 0]])
+        >>> delay = network.end_to_end().delay
+        >>> bool(delay[0, 1] > delay[0, 0])
+        True
         """
         entering, leaving = self.bridge_rates()
         loaded = {

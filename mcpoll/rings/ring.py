@@ -183,6 +183,12 @@ class Ring(Description):
         Model
             A cyclic model in seconds, with a queue for each station. Its customers are frames, or packets. Its
             switch-over time is that of Groenendijk (1990), equation 8.9.
+
+        Examples
+        --------
+        >>> ring = mp.rings.Ring([mp.rings.Station(100, 1000, count=10)], length=1000, bandwidth=4e6)
+        >>> len(ring.model().queues)
+        10
         """
         size = sum(station.count for station in self.stations)
         switchover = self.propagation * self.length / size + self.latency_bits / self.bandwidth
@@ -202,6 +208,12 @@ class Ring(Description):
         -------
         Ring
             The scaled ring.
+
+        Examples
+        --------
+        >>> ring = mp.rings.Ring([mp.rings.Station(100, 1000, count=10)], length=1000, bandwidth=4e6)
+        >>> ring.scaled(2).stations[0].rate
+        200.0
         """
         return self.replace(stations=[station.replace(rate=station.rate * factor) for station in self.stations])
 

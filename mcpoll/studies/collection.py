@@ -67,6 +67,12 @@ class Models(Sequence[Model]):
         ------
         ModelError
             If an entry is no model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> mp.studies.Models.of({"light": model, "heavy": model.scaled(4)})
+        <2 models>
         """
         if isinstance(models, Models):
             return models

@@ -83,6 +83,12 @@ class Failure:
         -------
         dict
             Its only key is "failure".
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> mp.sweep(model.scaled(6))[0].to_dict()
+        {'failure': 'UnstableError: ...'}
         """
         return {"failure": self.failure}
 

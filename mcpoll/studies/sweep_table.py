@@ -48,6 +48,13 @@ class Sweep(Tabular, list[Outcome]):
         list of dict
             A row has the model's name, load and parameters, the queue's number, name and means, and then the method,
             whether it converged, and any failure.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> results = mp.sweep(mp.grid(model, load=[0.2, 0.5]))
+        >>> [row["load"] for row in results.rows()]
+        [0.2, 0.5]
         """
         rows = []
         for entry, result in zip(self.models.entries, self, strict=True):
@@ -66,6 +73,13 @@ class Sweep(Tabular, list[Outcome]):
         -------
         dict
             Its key "results" lists each model's name, parameters and solution or failure.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> results = mp.sweep(mp.grid(model, load=[0.2, 0.5]))
+        >>> results.to_dict()["results"][1]["model"]
+        'load=0.5'
         """
         pairs = zip(self.models.entries, self, strict=True)
         return {"results": [{"model": entry.name, **entry.parameters, **result.to_dict()} for entry, result in pairs]}
@@ -82,6 +96,13 @@ class Sweep(Tabular, list[Outcome]):
         ------
         ImportError
             If pandas is not installed.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> results = mp.sweep(mp.grid(model, load=[0.2, 0.5]))
+        >>> results.to_frame()["mean_wait"].round(6).tolist()
+        [0.5, 1.25]
         """
         return require("pandas", extra="pandas").DataFrame(self.rows())
 
@@ -99,6 +120,12 @@ class Sweep(Tabular, list[Outcome]):
         ------
         ModelError
             If the file cannot be written.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> results = mp.sweep(mp.grid(model, load=[0.2, 0.5]))
+        >>> results.to_csv("waits.csv")
         """
         write_csv(path, self.rows())
 
@@ -123,6 +150,13 @@ class Sweep(Tabular, list[Outcome]):
         ------
         ModelError
             If ``x`` or ``y`` is unknown.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> results = mp.sweep(mp.grid(model, load=[0.2, 0.5]))
+        >>> results.plot(y="mean_length").get_xlabel()
+        'load'
         """
         names = list(dict.fromkeys(name for entry in self.models.entries for name in entry.parameters))
         x = x or [*names, "load"][0]

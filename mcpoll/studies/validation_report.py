@@ -112,6 +112,13 @@ class ValidationRow:
         -------
         dict
             All attributes but ``model``, with ``load`` and ``asymmetry``.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> report.rows[0].to_dict()["approximation"]
+        [0.6]
         """
         names = [*(item.name for item in fields(self) if item.name != "model"), "load", "asymmetry"]
         names.sort(key=lambda name: name.startswith("overall"))  # the other columns keep their places in a CSV file
@@ -161,6 +168,13 @@ class Summary(NamedTuple):
         -------
         Summary
             The summary, whose figures are NaN if there are no errors.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> round(report.summary.of(report.compared, overall=True).worst, 6)
+        0.2
         """
         errors = np.concatenate([_empty_array(), *(row.overall_errors if overall else row.errors for row in rows)])
         errors = np.full(1, math.nan) if np.isnan(errors).all() else errors[~np.isnan(errors)]
@@ -174,6 +188,13 @@ class Summary(NamedTuple):
         -------
         list of str
             The number of models, and then the four errors in percent.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> report.summary.cells()[-1]
+        '+20.00%'
         """
         return [str(self.models), *(f"{value:.2%}" for value in self[1:4]), f"{self.bias:+.2%}"]
 
@@ -272,6 +293,13 @@ class ValidationReport(Tabular):
         -------
         dict
             The figures, the summaries by load and by asymmetry, and the rows.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> round(report.to_dict()["max_error"], 6)
+        0.2
         """
         groups = {
             name: {label: group._asdict() for label, group in getattr(self, name).items()}
@@ -294,6 +322,12 @@ class ValidationReport(Tabular):
         ------
         ModelError
             If the file cannot be written.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> report.to_csv("errors.csv")
         """
         lines = []
         for row in self.rows:
@@ -318,6 +352,12 @@ class ValidationReport(Tabular):
         -------
         matplotlib.axes.Axes
             The axes that were drawn on.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated")], mp.Cyclic(0.5))
+        >>> report = mp.validate(lambda model: [0.6], model)
+        >>> ax = report.plot()
         """
         ax = plots.axes_or_new(ax)
         ax.axhline(0, color="0.6", linewidth=0.8)

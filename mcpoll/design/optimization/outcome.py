@@ -95,6 +95,12 @@ class Design(Tabular):
         -------
         dict
             The attributes, with the gain. A number that is not finite becomes None.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated", count=3)], mp.Cyclic(0.5))
+        >>> mp.optimize(model, "order").to_dict()["proven"]
+        True
         """
         costs = ("cost", "error", "baseline", "baseline_error", "gain", "gain_error", "bound")
         data = {name: getattr(self, name) for name in (*costs, "proven", "feasible", "tried", "seconds", "notes")}

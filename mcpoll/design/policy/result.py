@@ -75,6 +75,12 @@ class Policy(Tabular):
         ------
         ModelError
             If there is no such queue, or the lengths are not possible.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, mp.Exponential(1), "gated", count=2)], mp.Cyclic(0))
+        >>> mp.optimal_policy(model, weights=[4, 1]).action(1, {1: 3})
+        'serve'
         """
         at = self.model.index(queue)
         return self._rule.action(at, int(self._rule.steps(self._lengths(lengths)[None])[at, 0]))
@@ -102,6 +108,11 @@ class Policy(Tabular):
         ------
         ModelError
             If an argument is invalid.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, mp.Exponential(1), "gated", count=2)], mp.Cyclic(0))
+        >>> ax = mp.optimal_policy(model, weights=[4, 1]).plot(queue=1, upto=8)
         """
         size = len(self.weights)
         fixed = dict.fromkeys(range(2, size), 0) if fixed is None else fixed

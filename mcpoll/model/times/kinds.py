@@ -308,6 +308,11 @@ class Empirical(BaseTime):
         -------
         dict
             The type and all samples, even if they came from a file.
+
+        Examples
+        --------
+        >>> mp.Empirical([1, 2]).to_dict()
+        {'type': 'empirical', 'samples': [1.0, 2.0]}
         """
         return {"type": self.type, "samples": list(self.samples)}
 
