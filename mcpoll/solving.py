@@ -22,7 +22,7 @@ from .model import Model
 from .model.spec import show, squeeze, suggestion
 from .progress import reporter
 from .solution import Solution
-from .solution.insight import time_limit_of
+from .solution.internals import time_limit_of
 from .statespace import compile_clock
 from .system import System
 
@@ -33,11 +33,11 @@ _OPTIONS = "method", "tol", "time_limit", "memory_limit", "control_variates"
 _FEWEST_CUSTOMERS = 100  # fewer cannot be split into batches for an error
 
 
-class _Unasked(float):
+class _DefaultTol(float):
     """Tells the default from the same number given on purpose."""
 
 
-DEFAULT_TOL: float = _Unasked(1e-8)
+DEFAULT_TOL: float = _DefaultTol(1e-8)
 
 
 @dataclass(frozen=True)

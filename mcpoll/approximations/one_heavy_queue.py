@@ -34,14 +34,20 @@ class _Ring:
             raise refusal("wang", "one service time and one positive switch-over time for all queues")
         return cls(cycle, -1 if system.rules[0] == EXHAUSTIVE else 1, times[0].moment(2) / times[0].mean ** 2 - 1)
 
-    def wait(self, rate: float, weight: float = 1, strain: float | None = None) -> float:
-        """The wait in a symmetric ring, bent by ``weight``. ``strain`` is the rate in the stability condition."""
+    def wait(self, rate: float, weight: float = 1, critical_rate: float | None = None) -> float:
+        """Return the wait in a symmetric ring, adjusted by ``weight``.
+
+        ``critical_rate`` is the rate that enters the stability condition, if that is not ``rate``.
+        """
         cycle = self.cycle
         s, move = cycle.switching, cycle.switching / len(cycle.rates)
         work = cycle.rates @ cycle.seconds + weight * (1 + self.z * rate * cycle.means[0]) * s
         spare = cycle.spare
         if cycle.limited[0]:
-            work, spare = work + rate * s * move * self.scv, spare - s * (rate if strain is None else strain)
+            work, spare = (
+                work + rate * s * move * self.scv,
+                spare - s * (rate if critical_rate is None else critical_rate),
+            )
         if work <= 0:
             raise refusal("wang", "a milder asymmetry, as its formula turns negative")
         return float(move * self.scv / 2 + work / (2 * spare))
@@ -65,7 +71,7 @@ def wang_overall_wait(model: Model | System) -> float:
     """The mean wait of all customers. It is a formula of its own, and not the mean of the queues' waits."""
     ring = _Ring.of(model)
     rates = ring.cycle.rates
-    return ring.wait(float(rates.mean() + math.sqrt(rates.var())), strain=float(rates @ rates / rates.sum()))
+    return ring.wait(float(rates.mean() + math.sqrt(rates.var())), critical_rate=float(rates @ rates / rates.sum()))
 
 
 def wang_p_empty_at_poll(model: Model | System) -> Floats:

@@ -18,13 +18,13 @@ _MOST_ROUNDS = 5_000  # ends a fixed-point iteration that does not settle
 _HEAVY_LOAD, _HEAVY_RATIO = 0.7, 3  # from this load, queues with this multiple of the next rate are eliminated
 
 
-def _shared(law: ConservationLaw, factors: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, float]:
+def _waits_obeying(law: ConservationLaw, factors: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, float]:
     """The waits factors (R + offsets) that obey ``law``, and R."""
     residual = float((law.rhs - law.weights @ (factors * offsets)) / (law.weights @ factors))
     return factors * (residual + offsets), residual
 
 
-def _elsewhere(cycle: Cycle, periods: Floats) -> Floats:
+def _work_elsewhere(cycle: Cycle, periods: Floats) -> Floats:
     """G_i: the work at the other queues on the arrivals of ``periods[i]``; one service at most at a limited one."""
     order = np.argsort(-cycle.rates[cycle.limited])
     rates, means = cycle.rates[cycle.limited][order], cycle.means[cycle.limited][order]
@@ -38,9 +38,9 @@ def _cycle_with(cycle: Cycle, own: Floats) -> Floats:
     """The root x of x = own + s + G(x) (7.12). G is concave and piecewise linear, so secants from above end on it."""
     start = own + cycle.switching
     new = start / (cycle.spare + cycle.loads)
-    old, old_gap = 2 * new, start + _elsewhere(cycle, 2 * new) - 2 * new
+    old, old_gap = 2 * new, start + _work_elsewhere(cycle, 2 * new) - 2 * new
     for _ in range(_MOST_ROUNDS):
-        gap = start + _elsewhere(cycle, new) - new
+        gap = start + _work_elsewhere(cycle, new) - new
         if (settled := np.abs(gap) <= 1e-13 * new).all():
             break
         step = np.divide(gap * (new - old), old_gap - gap, out=gap.copy(), where=~settled & (old_gap != gap))
@@ -70,7 +70,11 @@ def _basic(model: Model | System) -> tuple[Cycle, Floats, Floats]:
     busy = _cycle_with(cycle, cycle.means)
     factors = _factors(cycle, busy)
     offsets = cycle.ahead * np.where(cycle.limited, busy, cycle.means / factors)
-    return cycle, _shared(pseudoconservation(model), factors, offsets)[0], np.where(cycle.limited, busy, cycle.means)
+    return (
+        cycle,
+        _waits_obeying(pseudoconservation(model), factors, offsets)[0],
+        np.where(cycle.limited, busy, cycle.means),
+    )
 
 
 def groenendijk(model: Model | System) -> Floats:
@@ -92,12 +96,12 @@ def groenendijk_refined(model: Model | System) -> Floats:
     rates, means, loads, s = cycle.rates, cycle.means, cycle.loads, cycle.switching
     busy, seen = _cycle_with(cycle, means), cycle.seconds / means
     factors, during = _factors(cycle, busy), _cycle_with(cycle, seen)
-    after_service = means + s + _elsewhere(cycle, during - seen + means)
+    after_service = means + s + _work_elsewhere(cycle, during - seen + means)
     spare, offsets = np.where(cycle.limited, 1 - rates * busy, 1), np.zeros(len(rates))
     for _ in range(_MOST_ROUNDS):
-        waits, residual = _shared(law, factors, offsets)
+        waits, residual = _waits_obeying(law, factors, offsets)
         absence = (residual + rates * cycle.seconds / 2 - loads * during) / (1 - loads)
-        after_absence = means + s + _elsewhere(cycle, 2 * absence + means)
+        after_absence = means + s + _work_elsewhere(cycle, 2 * absence + means)
         empty = spare / (spare + rates * (absence + after_absence))
         wanted = loads * (1 - empty) * (after_service - busy) + (1 - loads - empty) * (after_absence - busy)
         step = np.where(cycle.limited, wanted, 0) - offsets
@@ -110,7 +114,7 @@ def groenendijk_refined(model: Model | System) -> Floats:
 def boxma_meister(model: Model | System) -> Floats:
     """Boxma and Meister's approximation as section 7.2 describes it: the basic one, with Kuehn's cycle."""
     cycle = Cycle.of(model, "boxma_meister")
-    return _shared(pseudoconservation(model), _factors(cycle, _kuehn(cycle)))[0]
+    return _waits_obeying(pseudoconservation(model), _factors(cycle, _kuehn(cycle)))[0]
 
 
 def boxma_meister_elimination(model: Model | System) -> Floats:
@@ -150,4 +154,4 @@ def fuhrmann_wang(model: Model | System) -> Floats:
     room = 1 - cycle.rates * mean_cycle / k
     exhaustive = pseudoconservation(replace(system, queues=tuple(q._replace(rule=EXHAUSTIVE) for q in system.queues)))
     bound = ConservationLaw(loads * room, {"bound": exhaustive.rhs + mean_cycle * float(loads @ loads) / k})
-    return _shared(bound, (1 - loads + loads / k * (1 + 1 / cycle.spare)) / (room * _kuehn(cycle, k)))[0]
+    return _waits_obeying(bound, (1 - loads + loads / k * (1 + 1 / cycle.spare)) / (room * _kuehn(cycle, k)))[0]

@@ -122,7 +122,7 @@ class Fallback(Forwarding):
         if self._own.rough and (exact := find_exact()):
             return exact.length(queue, at)._replace(method=exact.method)
         with suppress(UnsupportedError):
-            if isinstance(own := self._own.length(queue, at), Counts) and not own.doubtful:
+            if isinstance(own := self._own.length(queue, at), Counts) and not own.is_inaccurate:
                 return own
         if exact := find_exact():
             return exact.length(queue, at)._replace(method=exact.method)

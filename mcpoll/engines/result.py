@@ -66,13 +66,13 @@ class Transform:
 class Counts(NamedTuple):
     """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given.
 
-    ``doubtful`` ones may be far less accurate than the solution. The mass ``misplaced`` belongs beyond the last.
+    ``is_inaccurate`` ones may be far less accurate than the solution. The mass ``misplaced`` belongs beyond the last.
     """
 
     probs: Floats
     error: float
     moment: MomentOf | None = None
-    doubtful: bool = False
+    is_inaccurate: bool = False
     method: str | None = None
     misplaced: float = 0.0
 

@@ -29,10 +29,10 @@ def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None
     untried = bounds.safe < bounds.fatal.min()
     while untried.any() and budget.remaining > 0:
         queue = int(np.where(untried, bounds.safe, np.inf).argmin())
-        twins = _twins(system, queue)
-        untried &= ~twins
+        tied = _tied_queues(system, queue)
+        untried &= ~tied
         try:
-            scale = _balance(system, twins, float(bounds.safe[queue]), float(bounds.fatal.min()), budget)
+            scale = _balance(system, tied, float(bounds.safe[queue]), float(bounds.fatal.min()), budget)
         except McpollError:
             continue
         if scale is not None:
@@ -40,7 +40,7 @@ def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None
     return None
 
 
-def _twins(system: System, queue: int) -> np.ndarray:
+def _tied_queues(system: System, queue: int) -> np.ndarray:
     """The queues that reach their limit together with ``queue``."""
     rule, demand = system.rules[queue], system.arrival_rates / system.positions.visit_share()
     if rule.watched is not None or not system.is_classical:

@@ -14,7 +14,7 @@ from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..model.spec import show
 from ..solution import Solution
-from ..solution.insight import alone, details_of, is_simulated, mean_and_error, method_of, sampling_error
+from ..solution.internals import details_of, is_simulated, mean_and_error, method_of, sampling_error, without_fallback
 from ..system import System
 from ..tables import Tabular, TextTable, plain
 from . import cycles, two_queues
@@ -85,7 +85,7 @@ def check(solution: Solution) -> CheckReport:
     """Test ``solution`` against every law that applies, within three times the errors of that law's inputs."""
     if not isinstance(solution, Solution):
         raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
-    rows, skipped, solution = [], {}, alone(solution)
+    rows, skipped, solution = [], {}, without_fallback(solution)
     method = method_of(solution)
     for law, figures in _laws(System.of(solution.model)):
         if method and law in method.built_in_laws:

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
-from ..solution.insight import details_of
+from ..solution.internals import details_of
 from ..system import System
 from ..system.reduction import exhaustive_at, reduced, saturated_visits
 from .leftover import leftover

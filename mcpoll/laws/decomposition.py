@@ -7,7 +7,7 @@ from ..arrays import Numbers
 from ..errors import UnsupportedError
 from ..model import Model
 from ..solution import Solution
-from ..solution.insight import details_of
+from ..solution.internals import details_of
 from ..system import System
 from .scope import FUHRMANN_COOPER, WORK_DECOMPOSITION, require_stationary
 

@@ -10,7 +10,7 @@ from ..engines.methods import Output
 from ..errors import UnsupportedError
 from ..solution import Solution
 from ..solution.counts import CountDistribution
-from ..solution.insight import details_of, method_of, sampling_error
+from ..solution.internals import details_of, method_of, sampling_error
 from ..system import Rule, System
 from .cycles import cycles_of_reduced
 
@@ -61,8 +61,8 @@ def leftover(system: System, solution: Solution | None) -> Leftover:
             leaving = 1 - rule.stay if rule.stay < 1 else 1 / rule.limit
             h = 0.0
             if 1 < rule.limit < math.inf:
-                h, doubt = _served_pairs(source("E[G(G - 1)] of the number G served", i), i, rule.limit, served)
-                error += b * leaving * (1 + load) * doubt / 2
+                h, pairs_error = _served_pairs(source("E[G(G - 1)] of the number G served", i), i, rule.limit, served)
+                error += b * leaving * (1 + load) * pairs_error / 2
             if rule.gate is None:
                 constant = leaving * (served * load + batching - (1 - load) * h / 2)
             else:
@@ -86,8 +86,8 @@ def _lacks_pairs(solution: Solution | None, rule: Rule) -> bool:
 def _served_pairs(solution: Solution, queue: int, limit: float, mean: float) -> tuple[float, float]:
     """E[G (G - 1)] and its error. It is the sum of 2 n P(G > n) over n below the limit."""
     if limit == 2:
-        doubt = solution.error[queue] + sampling_error(solution, "busy_polls", "polls")[queue]
-        return 2 * (mean - 1 + solution.p_empty_at_poll[queue]), 2 * doubt
+        pairs_error = solution.error[queue] + sampling_error(solution, "busy_polls", "polls")[queue]
+        return 2 * (mean - 1 + solution.p_empty_at_poll[queue]), 2 * pairs_error
     served = solution.served_per_visit(queue)
     counts = np.arange(min(limit, len(served.probs) if isinstance(served, CountDistribution) else limit))
     return float(2 * counts @ served.sf(counts)), float(2 * counts @ served.sf_error(counts))

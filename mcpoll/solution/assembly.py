@@ -18,8 +18,8 @@ from ..system import System
 from ..timelaws import TimeLaw
 from .counts import CountDistribution
 from .distribution import Distribution
-from .patience import Patience
-from .ripples import Ripples
+from .inversion_error import InversionError
+from .question_limit import QuestionLimit
 from .sampled import SampledDistribution
 from .times import TimeDistribution
 
@@ -31,7 +31,7 @@ class Setting(NamedTuple):
 
     system: System
     method: str
-    patience: Patience
+    question_limit: QuestionLimit
 
     def advising(self, output: Output) -> AbstractContextManager[None]:
         """Add advice to a refusal to give ``output``."""
@@ -52,19 +52,19 @@ def _called_with_advice(setting: Setting, output: Output, function: Callable[...
 
 
 def distribution(
-    name: str, law: Transform | Counts | Sample, setting: Setting, waiter: int | None = None, largest: float = math.inf
+    name: str, law: Transform | Counts | Sample, setting: Setting, queue: int | None = None, largest: float = math.inf
 ) -> Distribution:
-    """``waiter`` is the queue whose wait or sojourn it is, if any."""
+    """``queue`` is the queue whose wait or sojourn it is, if any."""
     made: Distribution
     if isinstance(law, Sample):
         made = SampledDistribution(name, law)
     elif isinstance(law, Counts):
         made = CountDistribution(name, law, largest)
     elif law.discrete:
-        with setting.patience.asking(name) as budget:
+        with setting.question_limit.budget_for(name) as budget:
             made = CountDistribution(name, inverted_counts(law, budget.seconds))
     else:
-        made = TimeDistribution(name, law, Ripples(setting.system, waiter, law.scale), setting.patience)
+        made = TimeDistribution(name, law, InversionError(setting.system, queue, law.scale), setting.question_limit)
     made.method = law.method or setting.method
     return made
 

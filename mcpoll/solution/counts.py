@@ -25,16 +25,16 @@ class CountDistribution(Distribution):
     def __init__(self, name: str, counts: Counts, largest: float = np.inf) -> None:
         super().__init__(name, counts.error)
         self.probs, self._known_moment, self._largest = counts.probs, counts.moment, largest
-        self._doubtful, self._misplaced = counts.doubtful, counts.misplaced
+        self._is_inaccurate, self._misplaced = counts.is_inaccurate, counts.misplaced
         self._beyond = np.minimum(np.append(np.cumsum(self.probs[:0:-1])[::-1], 0), 1)
 
-    def _admit_doubt(self) -> None:
-        if self._doubtful:
+    def _warn_if_inaccurate(self) -> None:
+        if self._is_inaccurate:
             self._warn(f"its probabilities are only right to within {self.error:.1g}; try method='simulation'")
 
     def pmf(self, n: ArrayLike) -> Values:
         """P(X = n)."""
-        self._admit_doubt()
+        self._warn_if_inaccurate()
         counts = np.asarray(n, dtype=float)
         held = (counts >= 0) & (counts < len(self.probs)) & (counts == np.floor(counts))
         found = self.probs[np.where(held, counts, 0).astype(int)]
@@ -42,23 +42,23 @@ class CountDistribution(Distribution):
 
     def pgf(self, z: ArrayLike) -> Values:
         """E[z^X]. Outside the unit disc the part that was cut off may dominate."""
-        self._admit_doubt()
+        self._warn_if_inaccurate()
         points = np.asarray(z)
         if len(self.probs) <= self._largest and (np.abs(points) > 1 + 1e-12).any():
             self._warn("the generating function of a truncated distribution is unreliable for |z| > 1")
         return np.polynomial.polynomial.polyval(points, self.probs)
 
     def _lst(self, s: Numbers) -> Numbers:
-        self._admit_doubt()
+        self._warn_if_inaccurate()
         return np.polynomial.polynomial.polyval(np.exp(-s), self.probs)
 
     def _sf(self, x: Floats) -> Floats:
-        self._admit_doubt()
+        self._warn_if_inaccurate()
         return self._beyond[np.minimum(x, len(self.probs) - 1).astype(int)]
 
     def _isf(self, tail: Floats) -> Floats:
-        if (doubtful := (tail > 0) & (tail < TAIL_MARGIN * self.error)).any() and len(self.probs) <= self._largest:
-            self._warn_of_tail(tail[doubtful].min(), self.error)
+        if (unresolved := (tail > 0) & (tail < TAIL_MARGIN * self.error)).any() and len(self.probs) <= self._largest:
+            self._warn_of_tail(tail[unresolved].min(), self.error)
         counts = np.searchsorted(-self._beyond, -tail * (1 + 1e-12) - 2e-16 * (tail > 1e-4))
         return np.where(tail == 0, self._largest, counts)
 
@@ -69,7 +69,7 @@ class CountDistribution(Distribution):
 
     def _moment(self, k: int) -> float:
         if self._known_moment is not None:
-            return self._judged_moment(k, *self._known_moment(k), 0)
+            return self._checked_moment(k, *self._known_moment(k), 0)
         terms = np.arange(len(self.probs), dtype=float) ** k * self.probs
         if (
             k > 2
@@ -106,7 +106,7 @@ class JointDistribution:
             raise ModelError(
                 f"needs one entry for each of the {self.states.shape[1]} queues, got {show(counts)}", ("counts",)
             )
-        self._admit_missing(1e-3, "which get probability 0")
+        self._warn_if_missing(1e-3, "which get probability 0")
         valid = (wanted >= 0) & (wanted < 2**31) & (wanted == np.floor(wanted))
         keys = self._keys(np.where(valid, wanted, -1).astype(np.int32).reshape(-1, self.states.shape[1]))
         known, probs = self._sorted
@@ -128,13 +128,13 @@ class JointDistribution:
             ax, self.name, [System.of(self._model).label(queue) for queue in pair], table, lowest, **style
         )
 
-    def _admit_missing(self, harmless: float, effect: str) -> None:
+    def _warn_if_missing(self, harmless: float, effect: str) -> None:
         if (missing := abs(1 - self.probs.sum())) > harmless:
             message = f"{self.name}: a probability of {missing:.1g} lies in states that are not known, {effect}"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
 
     def mean(self) -> Floats:
-        self._admit_missing(1e-6, "so the moments are too low")
+        self._warn_if_missing(1e-6, "so the moments are too low")
         return np.array([self.probs @ column for column in self.states.T])
 
     def cov(self) -> Floats:

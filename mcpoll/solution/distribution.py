@@ -133,7 +133,7 @@ class Distribution(ABC):
     def median(self) -> float:
         return float(self.ppf(0.5))
 
-    def _judged_moment(self, k: int, value: float, error: float, solution_error: float) -> float:
+    def _checked_moment(self, k: int, value: float, error: float, solution_error: float) -> float:
         if error > max(_MOMENT_GOAL, 30 * solution_error) * value:
             self._warn(f"moment {k} is only right to within {error:.1g}, of {value:.3g}; a smaller tol may help")
         return max(value, 0.0)

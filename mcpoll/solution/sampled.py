@@ -13,7 +13,7 @@ from .distribution import Distribution, Values
 _FEWEST_BEYOND = 10  # a tail that rests on fewer values brings a warning
 _FEWEST_DRAWN = 100  # long waits come in runs, so a curve that rests on fewer values is ragged
 _TAIL_GOAL = 0.05  # of a tail probability; about 1% of the 99th percentile
-_DEEPEST_RESOLVED = 1e-4  # a smaller tail would take minutes
+_SMALLEST_RESOLVED = 1e-4  # a smaller tail would take minutes
 _FEWEST_IN_AN_ATOM = 8  # among millions of values, a few tie by chance
 _TIE = 1 + 1e-9  # a wait is a difference of clock readings, so its atoms carry rounding
 
@@ -39,7 +39,7 @@ class SampledDistribution(Distribution):
         """Enlarge the sample until the tails at these ``points`` are known well enough, or it stops growing."""
         while self._more is not None and len(x := points()):
             size = len(self.values)
-            tails = np.maximum(1 - self._ranks(x) / size, _DEEPEST_RESOLVED)
+            tails = np.maximum(1 - self._ranks(x) / size, _SMALLEST_RESOLVED)
             if (excess := float((self._half_widths(x) / tails).max()) / _TAIL_GOAL) <= 1:
                 return
             self._take(self._more(min(1.3 * excess**2, 100)))

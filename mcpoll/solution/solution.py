@@ -21,7 +21,7 @@ from ..tables import Tabular, TextTable, plain
 from .assembly import Setting, distribution, plus, with_advice
 from .counts import CountDistribution, JointDistribution
 from .distribution import Distribution
-from .patience import Patience
+from .question_limit import QuestionLimit
 from .sampled import SampledDistribution
 from .times import TimeDistribution
 
@@ -46,7 +46,7 @@ class Solution(Tabular):
 
     def __init__(self, model: Model, result: Result, tol: float, seconds: float, progress: bool = False) -> None:
         self.model, self._system, self.tol = model, System.of(model), tol
-        self._setting = Setting(self._system, result.details.method, Patience(seconds, progress))
+        self._setting = Setting(self._system, result.details.method, QuestionLimit(seconds, progress))
         self.method: str = result.details.method
         self.loss, self.throughput = result.loss, model.arrival_rates * (1 - result.loss)
         if result.throughput is not None:

@@ -12,8 +12,8 @@ from ..engines.result import Transform
 from ..solvers.inversion import BAND_RATIO, NOISE, TAPER_TERMS, TERMS, Band, Moments
 from ..timelaws import atomic_law
 from .distribution import TAIL_MARGIN, Distribution, Values
-from .patience import Patience
-from .ripples import Ripples
+from .inversion_error import InversionError
+from .question_limit import QuestionLimit
 
 _SMOOTH_GOAL = 2e-7  # the error sought in a probability; without kinks a few dozen terms reach it
 _KINK_GOAL = 1e-4  # beside a kink the series converges slowly, so less is asked
@@ -21,16 +21,16 @@ _CHEAPER_ERROR = _KINK_GOAL / 10
 _TAIL_GOAL = 5e-3  # relative, so that small tails keep two digits
 _FIRST_TOP = 7.4  # in scales: the band below it holds the 99th percentile of most waits
 _BANDS = range(-32, 29)  # below these the tail is taken to be that at 0, and above them that at the last
-_DEEPEST_TAIL = 3e-9  # the inversion aliases about exp(-20), so a smaller tail is noise
+_SMALLEST_TAIL = 3e-9  # the inversion aliases about exp(-20), so a smaller tail is noise
 _LAST_ATOMS = 1024  # before a quantile; a tail that is flat to within the noise spans no more
 
 
 class TimeDistribution(Distribution):
-    """A time with a density, and perhaps atoms. Each question keeps to ``patience``."""
+    """A time with a density, and perhaps atoms. Each question keeps to ``limit``."""
 
-    def __init__(self, name: str, transform: Transform, ripples: Ripples, patience: Patience) -> None:
+    def __init__(self, name: str, transform: Transform, inversion_error: InversionError, limit: QuestionLimit) -> None:
         super().__init__(name, transform.error)
-        self._transform, self._ripples, self._patience = transform, ripples, patience
+        self._transform, self._inversion_error, self._limit = transform, inversion_error, limit
         self._bands: dict[int, Band] = {}
         self._cost: dict[int, float] = {}  # seconds for one transform value
 
@@ -50,18 +50,18 @@ class TimeDistribution(Distribution):
 
     def _band(self, number: int) -> Band:
         if number not in self._bands:
-            with self._patience.asking(self.name) as budget:
+            with self._limit.budget_for(self.name) as budget:
                 budget.report(f"times up to {self._top(number):.3g}")
                 places, probs = self._source(number).atoms(1.5 * self._top(number))
                 started = budget.elapsed
                 nodes = atomic_law(places, probs).nodes_for
                 self._bands[number] = Band(
-                    self._source(number).lst, self._top(number), places, probs, self._ripples, nodes
+                    self._source(number).lst, self._top(number), places, probs, self._inversion_error, nodes
                 )
                 self._cost[number] = (budget.elapsed - started) / TERMS[0]
         return self._bands[number]
 
-    def _numbers(self, t: Floats) -> np.ndarray:
+    def _band_numbers(self, t: Floats) -> np.ndarray:
         numbers = np.ceil(np.log(np.maximum(t / self._top(0), 1e-300)) / math.log(BAND_RATIO) - 1e-9)
         return np.clip(numbers, _BANDS[0] - 1, _BANDS[-1]).astype(int)
 
@@ -76,8 +76,8 @@ class TimeDistribution(Distribution):
         while True:
             tail, error = band.sf(t)
             goal = _SMOOTH_GOAL if len(band.s) < TAPER_TERMS and self._transform.smooth else _KINK_GOAL
-            steps = self._ripples.steps(tail)  # more terms would not resolve these
-            enough = (error <= np.clip(_TAIL_GOAL * tail, 2 * _DEEPEST_TAIL, goal) + steps).all()
+            steps = self._inversion_error.steps(tail)  # more terms would not resolve these
+            enough = (error <= np.clip(_TAIL_GOAL * tail, 2 * _SMALLEST_TAIL, goal) + steps).all()
             cost = self._cost[number] * (band.next_size - len(band.s))
             if enough or len(band.s) >= TERMS[-1] or 1.5 * cost > budget.remaining:
                 return tail, error + steps + (self._source(number).error - self._transform.error)
@@ -85,27 +85,29 @@ class TimeDistribution(Distribution):
             band.refine()
 
     def _evaluate(self, t: Floats) -> tuple[Floats, Floats]:
-        (tail, error), numbers = np.zeros((2, len(t))), self._numbers(t)
-        with self._patience.asking(self.name) as budget:
-            spent = {number: self._spent_before(number) for number in np.unique(numbers[numbers >= _BANDS[0]]).tolist()}
-            for number in (number for number, bound in spent.items() if bound is None):
+        (tail, error), numbers = np.zeros((2, len(t))), self._band_numbers(t)
+        with self._limit.budget_for(self.name) as budget:
+            bounds = {
+                number: self._negligible_tail(number) for number in np.unique(numbers[numbers >= _BANDS[0]]).tolist()
+            }
+            for number in (number for number, bound in bounds.items() if bound is None):
                 self._band(number)  # a rough answer everywhere comes before a fine one anywhere
-            for number, bound in spent.items():
+            for number, bound in bounds.items():
                 here = numbers == number
                 times = np.minimum(t[here], self._top(number))
                 tail[here], error[here] = self._refined(number, times, budget) if bound is None else (0, bound)
             if (numbers < _BANDS[0]).any():
                 tail[numbers < _BANDS[0]] = self._positive
         order = np.argsort(t)
-        tail[order] = np.minimum.accumulate(np.clip(tail, 0, 1)[order])  # the ripples are within the error
+        tail[order] = np.minimum.accumulate(np.clip(tail, 0, 1)[order])  # any rise is inversion error
         return tail, error + self._transform.error
 
-    def _spent_before(self, number: int) -> float | None:
+    def _negligible_tail(self, number: int) -> float | None:
         """A bound on the tail in this band, if an earlier one has already reached the noise."""
         for earlier in range(1, number):
-            with self._patience.asking(self.name) as budget:
+            with self._limit.budget_for(self.name) as budget:
                 tail, error = self._refined(earlier, np.array([0.6 * self._top(earlier)]), budget)
-            if abs(tail[0]) + error[0] < 2 * _DEEPEST_TAIL:
+            if abs(tail[0]) + error[0] < 2 * _SMALLEST_TAIL:
                 return float(abs(tail[0]) + error[0])
         return None
 
@@ -126,7 +128,7 @@ class TimeDistribution(Distribution):
         density = np.where(np.isnan(points), np.nan, 0.0)
         inside = np.isfinite(points) & (points >= 0)
         times = np.clip(points[inside], 0.4 * self._top(-13), self._top(_BANDS[-1]))
-        values, numbers = np.zeros(len(times)), self._numbers(times)
+        values, numbers = np.zeros(len(times)), self._band_numbers(times)
         self._evaluate(times)
         for number in set(numbers.tolist()).intersection(self._bands):
             values[numbers == number] = self._bands[number].pdf(times[numbers == number])
@@ -142,26 +144,26 @@ class TimeDistribution(Distribution):
         return places[probs > 1e-12], probs[probs > 1e-12]
 
     def _isf(self, tail: Floats) -> Floats:
-        with self._patience.asking(self.name):
+        with self._limit.budget_for(self.name):
             times = np.array([self._quantile(level) for level in tail.tolist()])
-        found = np.flatnonzero(np.isfinite(times) & (times > 0) & (tail > _DEEPEST_TAIL))
-        error = np.full(len(tail), self._transform.error + _DEEPEST_TAIL * (tail <= _DEEPEST_TAIL))
+        found = np.flatnonzero(np.isfinite(times) & (times > 0) & (tail > _SMALLEST_TAIL))
+        error = np.full(len(tail), self._transform.error + _SMALLEST_TAIL * (tail <= _SMALLEST_TAIL))
         error[found] = self._evaluate(times[found])[1]
-        if (doubtful := (tail > 0) & (tail < TAIL_MARGIN * error)).any():
-            self._warn_of_tail(tail[doubtful].min(), error[doubtful].max())
+        if (unresolved := (tail > 0) & (tail < TAIL_MARGIN * error)).any():
+            self._warn_of_tail(tail[unresolved].min(), error[unresolved].max())
         return times
 
     def _quantile(self, level: float) -> float:
         if level == 0:
             return math.inf
-        if level < _DEEPEST_TAIL:  # continue the tail exponentially
-            far, near = self._quantile(10 * _DEEPEST_TAIL), self._quantile(1000 * _DEEPEST_TAIL)
-            return far + (far - near) * math.log(10 * _DEEPEST_TAIL / level, 100)
+        if level < _SMALLEST_TAIL:  # continue the tail exponentially
+            far, near = self._quantile(10 * _SMALLEST_TAIL), self._quantile(1000 * _SMALLEST_TAIL)
+            return far + (far - near) * math.log(10 * _SMALLEST_TAIL / level, 100)
         if level >= self._positive - 1e-12:
             return 0.0
         guess = self._transform.scale * max(-math.log(level), 0.1)  # an exponential's
-        number, direction = int(self._numbers(np.array([guess]))[0]), 0
-        with self._patience.asking(self.name) as budget:
+        number, direction = int(self._band_numbers(np.array([guess]))[0]), 0
+        with self._limit.budget_for(self.name) as budget:
             while True:
                 band, terms = self._band(number), 0
                 while terms < len(band.s):
@@ -186,7 +188,7 @@ class TimeDistribution(Distribution):
         if k == 1 and self._transform.mean is not None:
             return self._transform.mean
         if self._transform.moment is not None:
-            return self._judged_moment(k, *self._transform.moment(k), self._transform.error)
+            return self._checked_moment(k, *self._transform.moment(k), self._transform.error)
         value, error = self._moments(k)
         if k > 1 and value > 0 and self._transform.truncated:
             # What the truncation leaves out lies where an exponential tail has fallen to its error.
@@ -194,7 +196,7 @@ class TimeDistribution(Distribution):
             edge = second / (2 * mean) * max(-math.log(self._transform.error + 1e-300), 1)
             error += self._transform.error * mean * edge ** (k - 1)
         return (
-            self._judged_moment(k, value, error, self._transform.error) if self._positive > 1e-12 else max(value, 0.0)
+            self._checked_moment(k, value, error, self._transform.error) if self._positive > 1e-12 else max(value, 0.0)
         )
 
 
@@ -208,5 +210,5 @@ def _crossing(band: Band, level: float) -> float:
         low, high = grid[max(reached - 1, 0)], grid[reached]
     # Between atoms the tail may be flat, and then noise must not move the answer off the atom.
     earlier = inside[inside <= high * (1 + 1e-9)][-_LAST_ATOMS:]
-    flat = earlier[band.sf(earlier)[0] <= level + min(_DEEPEST_TAIL, level / 100)]
+    flat = earlier[band.sf(earlier)[0] <= level + min(_SMALLEST_TAIL, level / 100)]
     return float(flat[0] if len(flat) else high)

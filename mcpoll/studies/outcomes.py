@@ -14,7 +14,7 @@ from ..engines.result import Details, Forwarding, Result, T
 from ..errors import McpollError, UnstableError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
-from ..solution.insight import details_of
+from ..solution.internals import details_of
 from ..solving import Request
 from ..tables import plain
 

@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..extras import require
 from ..model.spec import show, suggestion
 from ..solution import plots
-from ..solution.insight import arrays_of
+from ..solution.internals import arrays_of
 from ..tables import Tabular, TextTable
 from .collection import Models
 from .outcomes import ARRAYS, Outcome, Solved

@@ -41,7 +41,7 @@ def _bounds(system: System) -> tuple[Floats | float, Floats | float]:
     queues, shares = range(len(system.queues)), system.positions.visit_share()
     fewest, most = np.array([services_per_visit(system, queue) for queue in queues], float).T
     if system.positions.choice is not None:
-        return _when_looking(system, fewest, most)
+        return _dynamic_routing_bounds(system, fewest, most)
     least, delay, loads = _delays(system, fewest, most)
     safe = _first_crossing(system, loads.sum(), delay, fewest)
     fatal = _first_crossing(system, loads[unlimited].sum(), least, most)
@@ -109,7 +109,7 @@ def _overruns(system: System) -> Floats:
     return np.array([longest_overrun(queue.service, system.slotted) for queue in system.queues])
 
 
-def _when_looking(system: System, fewest: Floats, most: Floats) -> tuple[Floats | float, float]:
+def _dynamic_routing_bounds(system: System, fewest: Floats, most: Floats) -> tuple[Floats | float, float]:
     """At worst every customer brings the longest move with it, or under `skip_empty` the server skips nothing."""
     positions, choice, means = system.positions, system.positions.choice, system.service_moments(1)
     assert choice is not None

@@ -1,8 +1,8 @@
 """When arrivals that never pause keep the server from a queue for ever, however small that queue's load is.
 
 Poisson and Markovian arrivals pause for any length of time now and then, so a finite buffer that they overload still
-empties. A timer, a bounded renewal gap and a count that is never 0 in a slot do not. What decides is then the kindest
-run of events: the longest gaps, the smallest batches and the shortest times.
+empties. A timer, a bounded renewal gap and a count that is never 0 in a slot do not. What decides is then the most
+favourable run of events: the longest gaps, the smallest batches and the shortest times.
 """
 
 import math
@@ -32,7 +32,8 @@ class Starvation(NamedTuple):
 class _Feed(NamedTuple):
     """Arrivals that never pause, from the scale ``onset`` on.
 
-    At scale 1 the kindest run admits at most ``rate`` customers in a unit of time, each served within ``service``.
+    At scale 1 the most favourable run admits at most ``rate`` customers in a unit of time, and serves each
+    within ``service``.
     From the scale ``never_empty`` on, the queue cannot empty even if it has the server to itself.
     """
 
@@ -58,12 +59,12 @@ def _starvation(system: System) -> Starvation:
     if not (feeds := {queue: feed for queue in candidates if (feed := _feed(system, queue))}):
         return found
 
-    def hold(queue: int, victims: np.ndarray, safe: float, fatal: float) -> None:
-        victims = victims & (system.loads > 0)
-        victims[queue] = False
-        found.holder[victims & (fatal < found.fatal)] = queue
-        np.minimum(found.safe, min(safe, fatal), out=found.safe, where=victims)
-        np.minimum(found.fatal, fatal, out=found.fatal, where=victims)
+    def hold(queue: int, starved: np.ndarray, safe: float, fatal: float) -> None:
+        starved = starved & (system.loads > 0)
+        starved[queue] = False
+        found.holder[starved & (fatal < found.fatal)] = queue
+        np.minimum(found.safe, min(safe, fatal), out=found.safe, where=starved)
+        np.minimum(found.fatal, fatal, out=found.fatal, where=starved)
 
     for queue, rule in system.served_rules:
         if queue in feeds and 1 < system.capacities[queue] < math.inf:  # a departure empties a buffer of one

@@ -129,14 +129,14 @@ class System:
         """b_i for k = 1, and b_i^(k)."""
         if k not in self._moments:
             moment = cache(lambda law: law.moment(k))
-            self._moments[k] = _fixed([moment(queue.service) for queue in self.queues])
+            self._moments[k] = _read_only([moment(queue.service) for queue in self.queues])
         return self._moments[k]
 
     @cached_property
     def arrival_rates(self) -> Floats:
         """lambda_i: the customers offered per unit of time."""
         own = np.array([queue.rate * queue.batch.mean for queue in self.queues])
-        return _fixed(sum((rate * np.array(sizes) for rate, sizes in self.joint_arrivals), own))
+        return _read_only(sum((rate * np.array(sizes) for rate, sizes in self.joint_arrivals), own))
 
     @cached_property
     def own_pair_rates(self) -> Floats:
@@ -144,7 +144,7 @@ class System:
         pairs = np.array([queue.rate * queue.batch.factorial_moment for queue in self.queues])
         for rate, sizes in self.joint_arrivals:
             pairs += rate * np.multiply(sizes, np.subtract(sizes, 1))
-        return _fixed(pairs - self.slotted * self.arrival_rates**2)
+        return _read_only(pairs - self.slotted * self.arrival_rates**2)
 
     @property
     def paired_work(self) -> float:
@@ -156,7 +156,7 @@ class System:
     @cached_property
     def loads(self) -> Floats:
         """rho_i."""
-        return _fixed(self.arrival_rates * self.service_moments(1))
+        return _read_only(self.arrival_rates * self.service_moments(1))
 
     @property
     def load(self) -> float:
@@ -164,7 +164,7 @@ class System:
 
     @cached_property
     def capacities(self) -> Floats:
-        return _fixed([queue.capacity or np.inf for queue in self.queues])
+        return _read_only([queue.capacity or np.inf for queue in self.queues])
 
     @cached_property
     def rules(self) -> tuple[Rule, ...]:
@@ -267,7 +267,7 @@ def _built(model: Model) -> System:
     return System(tuple(queues), positions, streams, stays, model.slotted, table_rules, wake.level, setup)
 
 
-def _fixed(values: object) -> Floats:
+def _read_only(values: object) -> Floats:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array

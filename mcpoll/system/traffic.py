@@ -17,7 +17,7 @@ from ..timelaws import TimeLaw, binomial_pmf
 from .batches import NEGLIGIBLE
 from .system import System
 
-_GHOST = 1e-18  # of the lowest rate: below rounding
+_NEGLIGIBLE_SHARE = 1e-18  # of the lowest rate: below rounding
 _MOST_PHASES = 256  # of all sources together; each state costs a dense product of that size
 _MOST_JUMPS = 200_000  # the sets multiply with each queue, and all are listed
 
@@ -43,16 +43,16 @@ class Traffic:
     @classmethod
     def of(cls, system: System) -> Traffic:
         rates = system.arrival_rates
-        ghost = ghost_rate(system)
+        tiny_rate = negligible_rate(system)
         streams: list[tuple[Ints, Floats]] = []
         for queue, offered in zip(system.queues, rates, strict=True):
             rate, count = queue.rate, queue.batch
             values, probs = count.atoms()
             sizes, weights = values.astype(int), rate * probs
             if offered == 0 and (system.slotted or count.mean == 0):
-                sizes, weights = np.array([0, 1]), np.array([1, ghost])
+                sizes, weights = np.array([0, 1]), np.array([1, tiny_rate])
             elif offered == 0:
-                weights = ghost * probs
+                weights = tiny_rate * probs
             streams.append((sizes, weights))
         if system.sources:
             return _uniformised(streams, system)
@@ -122,10 +122,10 @@ class Traffic:
         return s + self.rate * (x - y)
 
 
-def ghost_rate(system: System) -> float:
+def negligible_rate(system: System) -> float:
     """A rate that changes no result, for a queue without arrivals."""
     rates, longest = system.arrival_rates, max(system.service_moments(1).max(), system.positions.mean_switchover)
-    return float(_GHOST * rates[rates > 0].min(initial=1 / longest))
+    return float(_NEGLIGIBLE_SHARE * rates[rates > 0].min(initial=1 / longest))
 
 
 def require_resolvable(load: float, method: str) -> None:

@@ -19,7 +19,7 @@ from .population import Population
 LANES = 32  # positions followed side by side, so that the inner loop vectorises
 SECONDS_PER_STEP = 1e-9  # turns the time that is left into a number of rounds
 FEWEST_ROUNDS = 5  # taken whatever the time limit, since the error is judged from the last few
-_MOMENT = 0.02  # seconds that are taken even if the time is up; a small model needs no more
+_LEAST_SECONDS = 0.02  # seconds that are taken even if the time is up; a small model needs no more
 _MOST_STEPS_IN_A_CALL = 1e9  # about a second: a kernel cannot be interrupted
 _STEPS_WORTH_THREADS = 1e5  # a smaller round is over before a pool of threads has started
 
@@ -48,7 +48,7 @@ def poll_moments(population: Population, gaps: Gaps, served: Floats, budget: Bud
     steps = np.column_stack([*gaps, served * first[order], served * second[order], least, least**2, *visits])
     queues = np.column_stack([population.rates, population.unshared_pairs])
     goal = budget.tol * (1e-6 if size <= 200 else 0.03)
-    seconds = max(budget.remaining, _MOMENT)
+    seconds = max(budget.remaining, _LEAST_SECONDS)
     affordable = min(seconds / SECONDS_PER_STEP / size**2, _MOST_STEPS_IN_A_CALL / size / LANES / 4)
     most_rounds = int(max(affordable, FEWEST_ROUNDS))
     sums, errors = np.zeros((2, 2, size))

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import UnsupportedError
 from ...system import System
-from ...system.traffic import ghost_rate, require_one_way_to_rest, require_resolvable
+from ...system.traffic import negligible_rate, require_one_way_to_rest, require_resolvable
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,11 @@ class Population:
         require_resolvable(system.loads[system.loads > 0].min(initial=1), "branching")
         pairs = system.own_pair_rates
         if not rates.all():
-            ghost = ghost_rate(system)
-            pairs, rates = np.where(rates > 0, pairs, -system.slotted * ghost**2), np.where(rates > 0, rates, ghost)
+            tiny_rate = negligible_rate(system)
+            pairs, rates = (
+                np.where(rates > 0, pairs, -system.slotted * tiny_rate**2),
+                np.where(rates > 0, rates, tiny_rate),
+            )
         picked = np.array([rule.gate or 1.0 for rule in rules], dtype=float)
         population = cls(system, rates, picked, np.array([rule.net or rule.gate is None for rule in rules]), pairs)
         if population.resting_place_matters and not system.positions.is_periodic:

@@ -273,7 +273,7 @@ def _product(
     elsewhere: Array,
 ) -> complex:
     """`Products.marked` at one point. ``tally``, unless it is empty, gets what a rest at each position adds."""
-    total, last, limit, calm, step, span = 0j, 0j, 0j, 0, window.step, window.span
+    total, last, limit, settled_rounds, step, span = 0j, 0j, 0j, 0, window.step, window.span
     set_discount(table, window.discount)
     for _ in range(_MOST_VISITS // len(plan.order) + 1000):
         rate, term = 0j, 0j
@@ -310,7 +310,7 @@ def _product(
         total += term
         ratio = term / last if abs(term) < abs(last) else 0j
         before, limit, last = limit, total + (0j if len(tally) else term * ratio / (1 - ratio)), term
-        calm = calm + 1 if abs(limit - before) <= goal * abs(limit) * (1 - abs(ratio)) else 0
-        if calm == 2:
+        settled_rounds = settled_rounds + 1 if abs(limit - before) <= goal * abs(limit) * (1 - abs(ratio)) else 0
+        if settled_rounds == 2:
             return limit if len(rests) else -expm1(-limit)
     return np.nan + 0j

@@ -139,7 +139,7 @@ class Tagged:
         samples = sum(self._same_visit(trace, served, lost) for trace in ends) / divisor
         polls = [_Trace(self, table, 2 * place, points, ahead) for place in self._places]
         values, going, allowed = np.full(len(s), np.nan, complex), np.arange(len(s)), goal * self.round_time
-        last, limit, calm = np.zeros(len(s), complex), np.zeros(len(s), complex), np.zeros(len(s), int)
+        last, limit, settled_rounds = np.zeros(len(s), complex), np.zeros(len(s), complex), np.zeros(len(s), int)
         for left in range(self._most_rounds(goal), -1, -1):
             added = np.zeros_like(samples)
             for poll, end in zip(polls, ends, strict=True):
@@ -152,13 +152,15 @@ class Tagged:
             samples, term = samples + added, added.mean(axis=1)
             ratio = np.divide(term, last, out=np.zeros_like(term), where=abs(term) < abs(last))
             before, limit, last = limit, samples.mean(axis=1) + term * ratio / (1 - ratio), term
-            calm = (calm + 1) * (abs(limit - before) <= allowed * (1 - abs(ratio)))
+            settled_rounds = (settled_rounds + 1) * (abs(limit - before) <= allowed * (1 - abs(ratio)))
             resolved = _aliasing(samples, 100 * self.error * self.round_time) <= allowed
-            done = resolved & ((calm == 2) | (not left))
+            done = resolved & ((settled_rounds == 2) | (not left))
             values[going[done]] = limit[done]
             if not (kept := resolved & ~done).any():
                 break
-            going, samples, divisor, last, limit, calm = (x[kept] for x in (going, samples, divisor, last, limit, calm))
+            going, samples, divisor, last, limit, settled_rounds = (
+                x[kept] for x in (going, samples, divisor, last, limit, settled_rounds)
+            )
             for trace in polls + ends:
                 trace.keep(kept)
         return values

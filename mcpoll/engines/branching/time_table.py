@@ -101,9 +101,9 @@ def _described(time: TimeLaw, mean: float, slow: float, fast: Numbers) -> tuple[
     values, weights = time.nodes_for(np.array([1j * slow]))
     moments = weights @ (values[:, None] / mean) ** _POWERS
     if isinstance(time, LognormalLaw):
-        return _TURNED, moments, _weighty(values, weights), _turned_rule(time)
+        return _TURNED, moments, _significant_nodes(values, weights), _turned_rule(time)
     far = time.nodes_for(fast + 1j * slow * np.sign(fast.imag)) if depends_on_points(time) else None
-    return _NODES, moments, _weighty(values, weights), None if far is None else _weighty(*far)
+    return _NODES, moments, _significant_nodes(values, weights), None if far is None else _significant_nodes(*far)
 
 
 def depends_on_points(time: TimeLaw) -> bool:
@@ -124,7 +124,7 @@ def _turned_rule(time: LognormalLaw) -> Numbers:
     return np.column_stack([time.mean * np.exp(sigma * normal - sigma**2 / 2), weights / weights.sum()]).ravel()
 
 
-def _weighty(values: Floats, weights: Floats) -> Floats:
+def _significant_nodes(values: Floats, weights: Floats) -> Floats:
     kept = weights * np.maximum(values / (weights @ values or 1), 1) > 1e-19
     return np.column_stack([values[kept], weights[kept]]).ravel()
 

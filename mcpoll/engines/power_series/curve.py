@@ -11,7 +11,7 @@ from ...model.spec import show
 from ...solvers.acceleration import quotient, summed
 from .expansion import Expansion
 
-_DOUBTFUL = 1e-3  # a curve is for looking at, so only an error above this brings a warning
+_INACCURATE = 1e-3  # a curve is for looking at, so only an error above this brings a warning
 _HEAVY_TAIL_SAFETY = 10  # on the error of a series that may be merely asymptotic
 
 
@@ -54,9 +54,9 @@ class WaitCurve:
     def mean_wait(self, load: ArrayLike) -> Floats:
         """With a last axis for the queues. It warns where `error` exceeds 1e-3."""
         waits, errors = self._over(load)
-        if (doubtful := errors[..., 0] > _DOUBTFUL).any():
-            least = np.asarray(load)[doubtful].min()
-            message = f"from load {least:.4g} the series may be off by more than {_DOUBTFUL:g}; see error(load)"
+        if (inaccurate := errors[..., 0] > _INACCURATE).any():
+            least = np.asarray(load)[inaccurate].min()
+            message = f"from load {least:.4g} the series may be off by more than {_INACCURATE:g}; see error(load)"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return waits
 

@@ -21,7 +21,7 @@ from .sweep import DEPARTURE, POLL, SERVICE_START, SWITCHING, VISIT_END
 _EPOCHS = {"poll": POLL, "visit_end": VISIT_END, "departure": DEPARTURE, "time": DEPARTURE}  # arrivals see averages
 _STATES_KEPT = 5_000  # so that a solution does not hold on to the memory of its highest orders
 _RAREST = 1e-3  # share of the arrivals below which a ratio of series has its pole too near 0
-_FINE, _DOUBTFUL, _USELESS = 1e-6, 1e-3, 0.05  # errors of a probability
+_FINE, _INACCURATE, _USELESS = 1e-6, 1e-3, 0.05  # errors of a probability
 
 
 class SeriesDetails(Details):
@@ -97,12 +97,15 @@ class SeriesDetails(Details):
     def length(self, queue: int, at: Epoch) -> Counts:
         counts = self._at(_EPOCHS[at], queue)
         probs, errors = self._ratio(counts[:, : max(len(counts) - FEWEST_TERMS, 1)], counts.sum(axis=1, keepdims=True))
-        # Stop where one more probability adds more doubt than it removes.
-        doubt = np.cumsum(errors) + np.abs(1 - np.cumsum(probs))
-        probs = probs[: doubt.argmin() + 1].clip(0)
-        error, moment = float(doubt.min()), partial(self._length_moment, counts)
+        # Stop where one more probability adds more error than it removes.
+        total_error = np.cumsum(errors) + np.abs(1 - np.cumsum(probs))
+        probs = probs[: total_error.argmin() + 1].clip(0)
+        error, moment = float(total_error.min()), partial(self._length_moment, counts)
         return Counts(
-            np.append(probs, max(1 - probs.sum(), 0)), error, moment, doubtful=error > max(_DOUBTFUL, self.budget.tol)
+            np.append(probs, max(1 - probs.sum(), 0)),
+            error,
+            moment,
+            is_inaccurate=error > max(_INACCURATE, self.budget.tol),
         )
 
     def _length_moment(self, counts: Floats, k: int) -> tuple[float, float]:

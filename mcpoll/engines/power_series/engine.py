@@ -17,7 +17,7 @@ from .details import SeriesDetails
 from .expansion import Expansion
 from .scope import HIGHEST_ORDER, bytes_needed, has_moments, planned, seconds_for, seconds_to
 
-_PATIENCE = 14  # orders without a better error, after which rounding is taken to have won
+_STALLED_ORDERS = 14  # orders without a better error, after which rounding is taken to have won
 
 
 def solve(system: System, budget: Budget) -> Result:
@@ -34,7 +34,7 @@ def solve(system: System, budget: Budget) -> Result:
     while error > budget.tol:
         order, started = expansion.order + 1, budget.elapsed
         obstacles = {
-            "rounding": order > min(HIGHEST_ORDER, max(best_order, 20) + _PATIENCE),
+            "rounding": order > min(HIGHEST_ORDER, max(best_order, 20) + _STALLED_ORDERS),
             "the growth of the moments": not has_moments(plan, order),
             "memory_limit": bytes_needed(plan, order) > budget.memory,
             "time_limit": pace * seconds_for(plan, order) > budget.remaining,

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...system import System
 from ...system.load_limits import scale_bounds
-from ...system.traffic import ghost_rate
+from ...system.traffic import negligible_rate
 from ...timelaws import TimeLaw
 
 STAGE = np.dtype(
@@ -41,7 +41,7 @@ class Plan:
 
     def __init__(self, system: System) -> None:
         self.system, self.positions = system, system.positions
-        rates = np.where(system.arrival_rates > 0, system.arrival_rates, ghost_rate(system))
+        rates = np.where(system.arrival_rates > 0, system.arrival_rates, negligible_rate(system))
         self.limit = float(scale_bounds(system).fatal.min())
         self.shares, self.unit = rates / rates.sum(), 1 / (rates.sum() * self.limit)
         self.rules = system.position_rules

@@ -18,15 +18,15 @@ def unseen_drift(system: System, duration: float, slack: float) -> Floats:
     One rhythm delays another by its load times the widest gap between those met. ``slack`` is the server's spare time.
     """
     timers = {queue: s.period / s.speed for queue, s in system.sources.items() if s.period and s.offset is not None}
-    doubt = np.zeros(len(system.queues))
+    error = np.zeros(len(system.queues))
     if timers:
         own, which = np.unique(list(timers.values()), return_inverse=True)
         loads, rounds = np.bincount(which, system.loads[list(timers)]), _rhythms_of_server(system)
         periods, weights = np.append(own, rounds), np.append(loads / slack, np.ones(len(rounds)))
         delays = np.array([_widest_gap(period, periods, duration) @ weights for period in own])
-        doubt += loads @ delays
-        doubt[list(timers)] += delays[which]
-    return doubt
+        error += loads @ delays
+        error[list(timers)] += delays[which]
+    return error
 
 
 def _rhythms_of_server(system: System) -> list[float]:

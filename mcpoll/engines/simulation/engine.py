@@ -47,7 +47,7 @@ class Simulation:
 
     def __init__(self, system: System, budget: Budget) -> None:
         _require_arrivals(system)
-        self.run, self._seconds, self._look_seconds = Run(system, budget), 0.0, 0.0
+        self.run, self._seconds, self._estimate_seconds = Run(system, budget), 0.0, 0.0
         self.confidence = budget.confidence
         self._latest: Estimate | None = None
 
@@ -118,7 +118,7 @@ class Simulation:
             if len(run) < 3:
                 deadline.check()
                 return budget.remaining > 0 or budget.elapsed < 1
-            return budget.remaining > self._look_seconds
+            return budget.remaining > self._estimate_seconds
 
         try:
             if not run.extend(min(wanted, budget.customers), goes_on):
@@ -133,7 +133,7 @@ class Simulation:
         if self._latest is None or run.customers > looked_at:
             with one_blas_thread:
                 started, self._latest = budget.elapsed, estimate(run, self.confidence)
-            self._look_seconds = budget.elapsed - started
+            self._estimate_seconds = budget.elapsed - started
         return None if self._is_enough(budget) else stopped_by
 
     def _refuse_pile_up(self) -> None:

@@ -84,7 +84,7 @@ def estimate(run: Run, level: float) -> Estimate:
     drift = unseen_drift(run.system, _duration(run.system, sums) / streams, slack)
     if _is_replay(run.system, totals, streams):
         waits, error = _replayed(run.system, totals, _starts(streams, rows, _PIECES_OF_A_REPLAY * streams))
-        replayed, settled = (waits, error + _share(drift, waits)), bool(memories > _MEMORIES_IN_A_STREAM * streams)
+        replayed, settled = (waits, error + _relative(drift, waits)), bool(memories > _MEMORIES_IN_A_STREAM * streams)
         return Estimate(*replayed, replayed, settled, len(starts), sums, _drifts(drift, waits, error), True)
     settled = bool(correlation < _MOST_CORRELATION and outlasts)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -93,12 +93,12 @@ def estimate(run: Run, level: float) -> Estimate:
         due, seen = totals.server["squares_due"], totals.server["squares"]
         shortfall = np.nan_to_num(due.sum() / seen.sum() - 1)
         # Streams without randomness are all alike, and may each be one visit short at a saturated queue.
-        one_visit = streams * totals.lines["served"].max(axis=0) / sums["served"] * _is_clockwork(totals)
-        unseen = _unseen(run.system, sums["served"], waits) + np.where(run.system.saturated, one_visit, 0)
-        unseen += _share(drift, waits) + (_UNSEEN_EVENTS / run.segments if run.segments else 0)
+        one_visit = streams * totals.lines["served"].max(axis=0) / sums["served"] * _is_deterministic(totals)
+        unseen = _rare_event_error(run.system, sums["served"], waits) + np.where(run.system.saturated, one_visit, 0)
+        unseen += _relative(drift, waits) + (_UNSEEN_EVENTS / run.segments if run.segments else 0)
         unseen += math.inf if memories < 1 else 0  # the sources have not yet shown all they do
         error = np.maximum(error, _SHORTFALL_WEIGHT * shortfall)
-        plain = waits, _upward(error + unseen, settled)
+        plain = waits, _upper_error(error + unseen, settled)
         if run.controls is not None:
             better, spread = _ratio(*_controlled(totals, run.controls.owners), starts, level)
             unexplained = shortfall - 1.5 * half_width(seen, due)  # the controls make up for ordinary bad luck
@@ -109,7 +109,13 @@ def estimate(run: Run, level: float) -> Estimate:
             used = sharper & (gap < 3 * error)  # beyond that either may be wrong, so the interval holds both
             waits, error = np.where(used, better, waits), np.select([used, sharper], [spread, gap + spread], error)
         return Estimate(
-            waits, _upward(error + unseen, settled), plain, settled, len(starts), sums, _drifts(drift, waits, error)
+            waits,
+            _upper_error(error + unseen, settled),
+            plain,
+            settled,
+            len(starts),
+            sums,
+            _drifts(drift, waits, error),
         )
 
 
@@ -118,8 +124,8 @@ def _duration(system: System, sums: dict[str, Floats]) -> float:
     return float(sums["offered"].sum() / max(system.arrival_rates.sum(), 1e-300))
 
 
-def _share(doubt: Floats, waits: Floats) -> Floats:
-    return np.divide(doubt, waits, out=np.where(doubt > 0, math.inf, 0), where=waits > 0)
+def _relative(error: Floats, waits: Floats) -> Floats:
+    return np.divide(error, waits, out=np.where(error > 0, math.inf, 0), where=waits > 0)
 
 
 def _drifts(drift: Floats, waits: Floats, error: Floats) -> bool:
@@ -142,7 +148,7 @@ def _replayed(system: System, totals: Totals, starts: Ints) -> tuple[Floats, Flo
     return means, np.where(np.isnan(error), math.inf, error)
 
 
-def _is_clockwork(totals: Totals) -> bool:
+def _is_deterministic(totals: Totals) -> bool:
     return not (totals.server["squares"].any() or totals.lines["offered"].any())
 
 
@@ -153,7 +159,7 @@ def _relaxation(system: System) -> float:
     return float(rates.sum() * (rates @ system.service_moments(2)) / idle**2)
 
 
-def _unseen(system: System, served: Floats, waits: Floats) -> Floats:
+def _rare_event_error(system: System, served: Floats, waits: Floats) -> Floats:
     """The relative error from events too rare to have left a trace in the spread of the batches.
 
     They are a customer with twice the wait, a service at a rare queue, at light load an arrival during a service,
@@ -169,7 +175,7 @@ def _unseen(system: System, served: Floats, waits: Floats) -> Floats:
     return np.where(system.saturated, 0, chance + np.where(waits > 0, delay / waits, 0))
 
 
-def _upward(error: Floats, settled: bool) -> Floats:
+def _upper_error(error: Floats, settled: bool) -> Floats:
     """A run with low waits also has a low spread, so the interval is taken on a log scale, and this is its far side."""
     widening = 1 if settled else UNSETTLED_WIDENING
     return np.where(np.isnan(error), math.inf, np.expm1(widening * error) / widening)

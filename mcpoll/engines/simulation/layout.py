@@ -54,7 +54,7 @@ class Layout(NamedTuple):
     never_leave: int
     first_loss: int
     long_time: float
-    coasts: bool
+    passes_empty_queues: bool
     rests: bool
     slotted: bool
 
@@ -85,7 +85,7 @@ def layout_of(system: System) -> tuple[Layout, list[Any]]:
         never_leave=int(system.saturated.sum()),
         first_loss=len(positions) * (2 + system.rests if has_controls(system) else ACTIVITIES),
         long_time=float(1e3 * len(system.queues) * system.service_moments(1).min()),
-        coasts=positions.is_periodic and not system.lingers,
+        passes_empty_queues=positions.is_periodic and not system.lingers,
         rests=bool(system.rests),
         slotted=system.slotted,
     )

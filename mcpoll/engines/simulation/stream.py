@@ -13,7 +13,7 @@ from .controls import Controls
 from .layout import Layout
 from .loop import events
 from .loop.records import Records
-from .loop.state import LINE, LINE_TOTALS, SERVER, SERVER_TOTALS, PutBy, Slices, State, Tally
+from .loop.state import LINE, LINE_TOTALS, SERVER, SERVER_TOTALS, SavedTotals, Slices, State, Tally
 from .loop.variates import refill, variates
 
 _FEWEST_EVENTS, _MOST_EVENTS = 2**4, 2**18  # in one call of the kernel, which cannot be interrupted
@@ -46,8 +46,8 @@ class Stream:
         slices = Slices(np.zeros(rows, SERVER), np.zeros((rows, queues), LINE), *ended)
         places, tally = (np.zeros(0), np.zeros(0, np.uint64)), Tally(*sums)
         lines = np.zeros(queues, LINE)
-        put_by = PutBy(server.copy(), lines.copy())
-        self.state = State(server, lines, *places, variates(laws), records.notes, tally, slices, clocks, put_by)
+        saved = SavedTotals(server.copy(), lines.copy())
+        self.state = State(server, lines, *places, variates(laws), records.notes, tally, slices, clocks, saved)
         self.state.lines["length"][layout.stops["queue"]], server["present"] = (
             layout.stops["saturated"],
             layout.never_leave,
@@ -61,7 +61,7 @@ class Stream:
 
     @property
     def departures(self) -> int:
-        return int(max(self.state.server["departures"][0], self.state.put_by.server["departures"][0]))
+        return int(max(self.state.server["departures"][0], self.state.saved.server["departures"][0]))
 
     @property
     def slices(self) -> Floats:

@@ -26,7 +26,9 @@ def busy_exponent(s: Numbers, rate: float, service: TimeLaw) -> Numbers:
     raise UnsupportedError("it needs the transform of a busy period, which did not converge")
 
 
-def across(function: Callable[[Numbers], Numbers], points: Numbers, singular: ArrayLike, room: ArrayLike) -> Numbers:
+def across_singularity(
+    function: Callable[[Numbers], Numbers], points: Numbers, singular: ArrayLike, room: ArrayLike
+) -> Numbers:
     """An analytic ``function`` whose formula is 0 / 0 at ``singular``: near there, its mean over a circle.
 
     It must be analytic within ``room`` of that point, and take arrays with leading axes added.

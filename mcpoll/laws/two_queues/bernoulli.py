@@ -15,7 +15,7 @@ from ...errors import ModelError, UnsupportedError
 from ...model import Model
 from ...solvers.inversion import Moments
 from ...system import Rule, System
-from .analytic import across, busy_exponent, transform_at
+from .analytic import across_singularity, busy_exponent, transform_at
 from .pair import LARGEST_ERROR, ROUNDING, Pair, as_pair
 
 _MOST_FACTORS = 3_000  # a product that needs more is refused, not cut short
@@ -53,7 +53,7 @@ class ExhaustiveBernoulli:
         if self._index(queue) == self._pair.order[0]:
             return transform_at(self._exhaustive_wait, s)
         root = self._mu_2(np.zeros(1, complex)).real
-        return transform_at(partial(across, self._bernoulli_wait, singular=root, room=root), s)
+        return transform_at(partial(across_singularity, self._bernoulli_wait, singular=root, room=root), s)
 
     def _noisy_lst(self, queue: int, s: Numbers, noise: float) -> Numbers:
         return self.wait_lst(queue, s)
@@ -109,7 +109,7 @@ class ExhaustiveBernoulli:
             omega = self._p * pair.services[1].lst(v + w) / self._kernel(v + w, w) if self._p else 0
             return pair.switchovers[1].lst(v + w) * (emptied + omega * (self._second(v, w) - emptied))
 
-        return across(at, w, root, root.real)
+        return across_singularity(at, w, root, root.real)
 
 
 def _fits(first: Rule, second: Rule) -> bool:

@@ -96,14 +96,14 @@ def with_moves(pair: Pair, blocks: list[Numbers]) -> tuple[Floats, Floats, Numbe
     solved = np.linalg.solve(matrix[0], known[0])
     values, slopes = solved.real, -solved.imag / _STEP
     # Services at queue 2 start at the rate of its arrivals.
-    from_idle = pair.rates[1] / sum(pair.rates) * u[0] if pair.rests else _fruitful(pair) * u[-1]
+    from_idle = pair.rates[1] / sum(pair.rates) * u[0] if pair.rests else _p_arrival_in_move(pair) * u[-1]
     u *= pair.rates[1] / ((values @ u).sum() + from_idle)
     left, sizes, right = np.linalg.svd(residues)
     zeros = np.linalg.eigvals((left.T @ shifted @ right.T)[:-1, :-1] / sizes[:-1])
     return _waits(pair, u, values @ u, slopes @ u), u[:-1] / sum(pair.rates), np.sort_complex(zeros)
 
 
-def _fruitful(pair: Pair) -> float:
+def _p_arrival_in_move(pair: Pair) -> float:
     """The probability of an arrival at queue 2 during the move to it."""
     return float(pair.switchovers[0].complement(np.array([pair.rates[1]]))[0].real)
 
@@ -119,5 +119,5 @@ def _waits(pair: Pair, u: Floats, values: Floats, slopes: Floats) -> Floats:
     at_returns = rate_1 * (pair.loads[1] + moves * there.mean) + woken
     held_back = (pair.services[1].mean * at_services + back.mean * at_returns) / rate_1
     first = (pair.residual_work + held_back + moves * (there.moment(2) + back.moment(2)) / 2) / (1 - pair.loads[0])
-    behind = slopes.sum() + moves * rate_2 * there.mean - empty_moves * _fruitful(pair)
+    behind = slopes.sum() + moves * rate_2 * there.mean - empty_moves * _p_arrival_in_move(pair)
     return np.array([first, behind / rate_2**2])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Numbers
 from ...model import Model
 from ...system import Rule, System
-from .analytic import across, busy_exponent, transform_at
+from .analytic import across_singularity, busy_exponent, transform_at
 from .pair import ROUNDING, Pair, as_pair, second_moment_of_sum
 
 
@@ -36,7 +36,7 @@ class ExhaustiveLimited:
         rate = self._pair.rates[1]
         if self._index(queue) == self._pair.order[0]:
             return transform_at(self._exhaustive, s)
-        return transform_at(partial(across, self._limited, singular=rate, room=rate), s)
+        return transform_at(partial(across_singularity, self._limited, singular=rate, room=rate), s)
 
     def _exhaustive(self, v: Numbers) -> Numbers:
         """An M/G/1 queue whose vacation is both switch-overs, with or without a service between them."""

@@ -45,7 +45,7 @@ def plan_visit(
     if like is not None:
         rule = replace(rule, limit=like.rule.limit, timer=like.rule.timer)
     elif is_poisson and not rule.lingers:
-        rule = _without_idle_limit(rule, time, base, queue)
+        rule = _without_unreached_limit(rule, time, base, queue)
     if math.isinf(rule.timer) and (rule.limit <= MOST_READINGS or math.isinf(rule.limit)):
         return StepwiseVisit(base, queue, rule, duration(time), services_in_lap)
     if math.isfinite(rule.timer) and time.phases() is not None:
@@ -107,7 +107,7 @@ def _deepest_quota(rule: Rule, time: TimeLaw, base: Space, queue: int, precision
     return top
 
 
-def _without_idle_limit(rule: Rule, time: TimeLaw, base: Space, queue: int) -> Rule:
+def _without_unreached_limit(rule: Rule, time: TimeLaw, base: Space, queue: int) -> Rule:
     """Drop a limit or timer that no visit within this truncation reaches, since each service costs a stage."""
     allowed = rule.limit
     if math.isfinite(rule.timer):

@@ -38,12 +38,12 @@ class FirstPassage(ABC):
     def __init__(self, network: Network, starts: list[Delivery], budget: Budget) -> None:
         self.network, self.starts, self.budget = network, starts, budget
         self._atoms: list[tuple[float, float]] = []
-        self._chronicle: Iterator[float] | None = None
+        self._atom_search: Iterator[float] | None = None
         self._now = -1.0
 
     def __getstate__(self) -> dict[str, Any]:
         """A generator cannot be pickled, so a copy follows the atoms afresh."""
-        return vars(self) | {"_atoms": [], "_chronicle": None, "_now": -1.0}
+        return vars(self) | {"_atoms": [], "_atom_search": None, "_now": -1.0}
 
     @abstractmethod
     def absorb(self, key: Key, node: Node, mass: Numbers) -> tuple[Numbers | float, Numbers | None]:
@@ -115,11 +115,11 @@ class FirstPassage(ABC):
 
     def atoms(self, scale: float, horizon: float) -> tuple[Floats, Floats]:
         """The atoms up to ``horizon``, or as far as the time limit allows. Later calls go on from there."""
-        if self._chronicle is None:
-            self._chronicle = self._in_order_of_time(scale / _TICKS)
+        if self._atom_search is None:
+            self._atom_search = self._in_order_of_time(scale / _TICKS)
         budget = question.get() or self.budget.renewed()
         while self._now <= horizon and budget.remaining > budget.seconds / 2:
-            self._now = next(self._chronicle, np.inf)
+            self._now = next(self._atom_search, np.inf)
         places, probs = np.array([atom for atom in self._atoms if atom[0] <= horizon]).reshape(-1, 2).T
         return places, probs
 

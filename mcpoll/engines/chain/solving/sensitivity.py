@@ -21,7 +21,7 @@ from ..building import Network, transition
 from ..measuring import Measures
 from .coarse import coarse_level
 from .search import Attempt
-from .stationary import RESTART, Survey, bands_of, suits_single_precision
+from .stationary import RESTART, IterateView, bands_of, suits_single_precision
 
 _STALLS = 10  # cycles without progress, after which the error is reported as it is
 _DEEPEST_CYCLE = 1e-9  # a cycle that is asked for more only meets rounding
@@ -34,9 +34,9 @@ class Sensitivity:
         self.attempt, stationary = attempt, attempt.stationary
         self.vector, self.measures, self.network = stationary.vector, stationary.measures, stationary.network
         bands, single = bands_of(stationary.shape, self.network), suits_single_precision(stationary.shape, self.network)
-        self._survey = Survey(self.network, bands, self.vector, 0, self.measures, coarse_level(self.measures))
+        self._view = IterateView(self.network, bands, self.vector, 0, self.measures, coarse_level(self.measures))
         gain = stationary.solver_gain if math.isfinite(stationary.solver_gain) else 1
-        self._corrector = Corrector(partial(transition, self.network), self._survey, RESTART, gain, single)
+        self._corrector = Corrector(partial(transition, self.network), self._view, RESTART, gain, single)
 
     def derivative(
         self, stencil: Iterable[tuple[float, System | None]], allowed: Callable[[Floats], float]
@@ -64,8 +64,8 @@ class Sensitivity:
         change, residual = np.zeros(len(source)), source.copy()
         slope, cut, best, stalls = direct, self.attempt.error, math.inf, 0
         while True:
-            residual = self._survey.precondition(residual - residual.sum() * self.vector)
-            size = self._survey.weigh(residual)
+            residual = self._view.precondition(residual - residual.sum() * self.vector)
+            size = self._view.weigh(residual)
             error = size * self._corrector.gain
             # Until the first cycle, the size of x' is the only guide to that of the derivative.
             wanted = allowed(slope if change.any() else np.maximum(np.abs(slope), size / 3))

@@ -34,7 +34,7 @@ class Stationary:
         return self.measures.network
 
 
-class Survey:
+class IterateView:
     """What the Krylov solver needs to know about an iterate."""
 
     def __init__(
@@ -99,26 +99,26 @@ def iterates(
     precondition: bool,
 ) -> Iterator[Stationary]:
     """Ever better solutions, starting from that on the ``previous`` truncation. ``tick`` precedes each sweep."""
-    latest: Survey
-    coarse, surveys = None, 0
+    latest: IterateView
+    coarse, views = None, 0
     bands = bands_of(shape, network)
 
     def step(vector: Floats) -> Floats:
         tick()
         return transition(network, vector)
 
-    def survey(vector: Floats) -> Survey:
-        nonlocal latest, coarse, surveys
+    def view_of(vector: Floats) -> IterateView:
+        nonlocal latest, coarse, views
         tick()
-        measures, surveys = Measures.of_sweep(network, vector), surveys + 1
-        if precondition and surveys.bit_count() == 1:  # the flows settle quickly
+        measures, views = Measures.of_sweep(network, vector), views + 1
+        if precondition and views.bit_count() == 1:  # the flows settle quickly
             coarse = coarse_level(measures)
-        latest = Survey(network, bands, vector, tol, measures, coarse)
+        latest = IterateView(network, bands, vector, tol, measures, coarse)
         return latest
 
     start = step(_first_guess(network) if previous is None else _continued(previous, network))
     gain = min(previous.solver_gain, 30) if previous else 1
-    for iterate in fixed_point(step, survey, start, RESTART, gain, suits_single_precision(shape, network)):
+    for iterate in fixed_point(step, view_of, start, RESTART, gain, suits_single_precision(shape, network)):
         yield Stationary(shape, iterate.vector, latest.measures, iterate.error, iterate.gain)
 
 

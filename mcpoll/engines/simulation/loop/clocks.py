@@ -41,13 +41,13 @@ def agreed_time(state: Array, now: float) -> float:
 
 
 @piece
-def wind(layout: Array, state: Array, now: float, rng: Any) -> None:
+def schedule_next(layout: Array, state: Array, now: float, rng: Any) -> None:
     """Set the clock that has just struck, and find the next to strike."""
     server, timetable = state.server[0], layout.timetable
     clock = state.clocks[server.clock]
     clock.silent = clock.kind == SEGMENTS
     if clock.kind == SEGMENTS:
-        _turn_segment(timetable, state, now, rng)
+        _advance_segment(timetable, state, now, rng)
     elif clock.kind == PERIODIC:
         clock.ticks += clock.period
     elif clock.kind == POISSON:
@@ -95,11 +95,11 @@ def _phased_gap(phases: Array, clock: Any, rng: Any) -> float:
 
 
 @piece
-def _turn_segment(timetable: Array, state: Array, now: float, rng: Any) -> None:
+def _advance_segment(timetable: Array, state: Array, now: float, rng: Any) -> None:
     """End a warm-up, or begin a segment. The first has no warm-up but that of its stream."""
     server, own = state.server[0], state.clocks[SEGMENTS]
     if server.departures < 0:
-        _take_up_totals(state, now)
+        _restore_totals(state, now)
     else:
         for clock in state.clocks:
             if clock.spread:  # uniform over a mean gap, and over any lattice on which the gaps lie
@@ -107,28 +107,28 @@ def _turn_segment(timetable: Array, state: Array, now: float, rng: Any) -> None:
                 if clock.kind == PERIODIC:
                     clock.offset, clock.ticks = clock.offset - server.origin, 0.0
         if server.segments:
-            _put_by_totals(state, now)
+            _save_totals(state, now)
         server.warm_up = timetable.warm_up * (1 + server.segments / _SEGMENTS_TO_GROW) ** 0.25
         server.segments += 1
     own.offset = now + server.warm_up * (1 if server.departures < 0 else COUNTED_PER_WARM_UP)
 
 
 @piece
-def _put_by_totals(state: Array, now: float) -> None:
-    state.put_by.server[0] = state.server[0]
+def _save_totals(state: Array, now: float) -> None:
+    state.saved.server[0] = state.server[0]
     state.server[0].departures = _UNCOUNTED
     for queue in range(len(state.lines)):
-        state.put_by.lines[queue] = state.lines[queue]
-        state.put_by.lines[queue].cycles += now - state.lines[queue].polled
+        state.saved.lines[queue] = state.lines[queue]
+        state.saved.lines[queue].cycles += now - state.lines[queue].polled
 
 
 @piece
-def _take_up_totals(state: Array, now: float) -> None:
-    server, was = state.server[0], state.put_by.server[0]
+def _restore_totals(state: Array, now: float) -> None:
+    server, was = state.server[0], state.saved.server[0]
     server.departures, server.squares, server.squares_due = was.departures, was.squares, was.squares_due
     server.skipped_moves, server.skipped_time = was.skipped_moves, was.skipped_time
     for queue in range(len(state.lines)):
-        line, old = state.lines[queue], state.put_by.lines[queue]
+        line, old = state.lines[queue], state.saved.lines[queue]
         line.served_at_poll += old.served - line.served
         line.served, line.waited, line.busy = old.served, old.waited, old.busy
         line.offered, line.lost, line.lost_wait = old.offered, old.lost, old.lost_wait

@@ -22,7 +22,7 @@ def advance(layout: Array, state: Array, rng: Any, slices: int, events: int) -> 
     for _ in range(events):
         arrival = np.ceil(server.arrival) if layout.slotted else server.arrival
         if server.snapshot < min(arrival, server.end):
-            _look(layout, state, rng)
+            _take_snapshot(layout, state, rng)
         elif arrival > server.end + server.tie:
             stop = layout.stops[server.position]
             activity = decide(layout, state, stop, rng)
@@ -48,7 +48,7 @@ def advance(layout: Array, state: Array, rng: Any, slices: int, events: int) -> 
 
 
 @piece
-def _look(layout: Array, state: Array, rng: Any) -> None:
+def _take_snapshot(layout: Array, state: Array, rng: Any) -> None:
     """Note all queue lengths, at the epochs of a Poisson process."""
     server, notes = state.server[0], state.notes
     row = notes.snapshots[notes.filled[SNAPSHOTS]]

@@ -53,7 +53,7 @@ An open offset has a ``spread``, the mean gap, and a ``span`` that is a multiple
 """
 
 
-class PutBy(NamedTuple):
+class SavedTotals(NamedTuple):
     """The totals as they were when the warm-up of a segment began."""
 
     server: np.ndarray
@@ -88,4 +88,4 @@ class State(NamedTuple):
     tally: Tally
     slices: Slices
     clocks: np.ndarray
-    put_by: PutBy
+    saved: SavedTotals

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....statespace.compiler import Array, piece
 from ....system.timer_clock import TIE
-from .clocks import agreed_time, wind
+from .clocks import agreed_time, schedule_next
 from .laps import skip_laps
 from .records import DEPARTURES, POLLS, VISITS, note
 from .state import LINGERING, RESTING, SERVING, SETTING_UP, SWITCHING
@@ -41,15 +41,15 @@ def arrive(layout: Array, state: Array, now: float, rng: Any) -> None:
             _admit(layout, state, part, draw(state.variates, server, part.law, rng), now)
         index, is_last = index + _ONE, part.is_last != 0
     if server.activity >= RESTING:
-        _rouse(layout, state, now)
+        _wake_server(layout, state, now)
     if has_clocks:
-        wind(layout, state, now, rng)
+        schedule_next(layout, state, now, rng)
     else:
         server.arrival += rng.standard_exponential() / layout.epoch_rate
 
 
 @piece
-def _rouse(layout: Array, state: Array, now: float) -> None:
+def _wake_server(layout: Array, state: Array, now: float) -> None:
     """End a rest if enough customers are present, and lingering if one is at the queue."""
     server = state.server[0]
     if server.activity == RESTING and server.present >= layout.wake_level:
@@ -213,12 +213,12 @@ def move(layout: Array, state: Array, stop: Any, rng: Any) -> None:
         chosen = np.uint64(pick(layout.move_chances, np.int64(chosen), np.int64(stop.last_move), rng.random()))
     _begin(layout, state, SWITCHING, draw(state.variates, server, layout.moves[chosen].law, rng))
     server.position = layout.moves[chosen].target
-    if layout.coasts:
-        _coast(layout, state, rng)
+    if layout.passes_empty_queues:
+        _pass_empty_queues(layout, state, rng)
 
 
 @piece
-def _coast(layout: Array, state: Array, rng: Any) -> None:
+def _pass_empty_queues(layout: Array, state: Array, rng: Any) -> None:
     """Pass empty queues on a fixed round until anything else happens: the commonest event, at a third of the cost."""
     server, skips = state.server[0], state.notes.skips
     position, now, passed = server.position, server.end, 0

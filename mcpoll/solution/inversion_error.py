@@ -26,7 +26,7 @@ def _is_diffuse(time: TimeLaw) -> bool:
 
 
 @dataclass(frozen=True)
-class Ripples:
+class InversionError:
     """Those of a time of about ``scale``: a wait or sojourn at ``queue``, or with None any other."""
 
     system: System
@@ -51,7 +51,7 @@ class Ripples:
         )
         switching = max(positions.mean_switchover / positions.visit_share()[queue], longest)
         serving = np.maximum(t - switching - service, 0) * service / (service + switching)
-        return 2 * tail * steepness**order * np.exp(-self._washing_rate(s) * np.nan_to_num(serving))
+        return 2 * tail * steepness**order * np.exp(-self._damping_rate(s) * np.nan_to_num(serving))
 
     def steps(self, tail: Floats) -> Floats:
         """A bound on a jump that is not listed as an atom: sums with the light atoms of a time never are."""
@@ -69,7 +69,7 @@ class Ripples:
         together = (Traffic.of(system).jumps.sum(axis=1) > 1).any()
         return light if system.rests and (fixed or together) else 0.0
 
-    def _washing_rate(self, s: complex) -> float:
+    def _damping_rate(self, s: complex) -> float:
         """The least, over all kinds of service, at which such a ripple fades in a unit of serving."""
         if s not in self._rates:
             points, rates = s.real + 1j * s.imag * np.append(0, np.geomspace(1, 3, 12)), []

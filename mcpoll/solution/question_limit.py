@@ -11,12 +11,12 @@ from ..progress import reporter
 _QUIET_SECONDS = 1.0  # a quicker answer shows no progress
 
 
-class Patience(NamedTuple):
+class QuestionLimit(NamedTuple):
     seconds: float
     progress: bool = False
 
     @contextmanager
-    def asking(self, name: str) -> Iterator[Budget]:
+    def budget_for(self, name: str) -> Iterator[Budget]:
         """A question that is asked on the way to another shares its time."""
         if (outer := question.get()) is not None:
             yield outer

@@ -25,7 +25,7 @@ def is_simulated(solution: Solution) -> bool:
 
 
 def time_limit_of(solution: Solution) -> float:
-    return solution._setting.patience.seconds
+    return solution._setting.question_limit.seconds
 
 
 def arrays_of(solution: Solution) -> dict[str, Floats]:
@@ -48,7 +48,7 @@ def sampling_error(solution: Solution, above: str, below: str) -> Floats:
     return np.zeros(len(solution.error))
 
 
-def alone(solution: Solution) -> Solution:
+def without_fallback(solution: Solution) -> Solution:
     """A view that answers from its own method only, and without control variates, as a check of it must."""
     view, own = copy.copy(solution), solution._details.own
     if own is not solution._details:
