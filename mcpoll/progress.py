@@ -1,4 +1,4 @@
-"""A line of progress on standard error."""
+"""A long computation shows a line of progress on standard error."""
 
 import sys
 import time
@@ -15,14 +15,14 @@ _COMPILING = "compiling; this takes some seconds, the first time only"
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """One line if anything inside has to be compiled."""
+    """Print one line if anything inside the block has to be compiled."""
     with compile_clock.watched(cache(lambda: print(_COMPILING, file=sys.stderr, flush=True))):
         yield
 
 
 @contextmanager
 def reporter(show: bool) -> Iterator[Callable[[str], None]]:
-    """A function that shows its line: in place on a terminal, and now and then anywhere else."""
+    """Yield a function that shows a line of progress: in place on a terminal, and now and then anywhere else."""
     if not show:
         yield silent
     elif sys.stderr.isatty():

@@ -1,4 +1,4 @@
-"""`solve`: check the request, pick an engine, and say so if the answer falls short."""
+"""`solve` and `simulate` check their options, run a method, and warn if the answer falls short."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _FEWEST_CUSTOMERS = 100  # fewer cannot be split into batches for an error
 
 
 class _DefaultTol(float):
-    """Tells the default from the same number given on purpose."""
+    """This type tells the default tol from the same number given on purpose."""
 
 
 DEFAULT_TOL: float = _DefaultTol(1e-8)
@@ -42,7 +42,7 @@ DEFAULT_TOL: float = _DefaultTol(1e-8)
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `solve`, checked."""
+    """A request holds the options of `solve`, after they have been checked."""
 
     method: str
     tol: float
@@ -61,6 +61,7 @@ class Request:
         control_variates: Any = True,
         **unknown: Any,
     ) -> Request:
+        """Return the request with these options, or raise `ModelError` with the name of an invalid one."""
         for name in unknown:
             raise ModelError(f"unknown option {name!r}; {suggestion(name, _OPTIONS)}")
         known = [name for name in METHODS if squeeze(name) == squeeze(method)]
@@ -80,9 +81,10 @@ class Request:
         return self.time_limit or math.inf
 
     def solve(self, model: Model, progress: bool = False, is_stable: bool = False, **extras: Any) -> Solution:
-        """Without a warning if it falls short. A caller may know that it ``is_stable``.
+        """Return the solution of ``model``, without a warning if it falls short of tol.
 
-        ``extras`` are further fields of the `Budget`.
+        A caller that knows the model to be stable may say so with ``is_stable``. ``extras`` are further fields of the
+        `Budget`.
         """
         subject, started = f"method {self.method!r}", compile_clock.now()
         with deadline.within(self.seconds), reporter(progress) as report, out_of_memory_refused(subject):
@@ -109,7 +111,10 @@ class Request:
 
 
 def _with_error_of_times(system: System, result: Result, tol: float) -> Result:
-    """Add what numerical integration leaves of a time's law. Its effect grows as the queues do."""
+    """Return ``result`` with the error of integrating the times' distributions added.
+
+    Its effect grows as the queues do.
+    """
     waiting = np.nansum(system.arrival_rates * (1 - result.loss) * np.nan_to_num(result.mean_wait, posinf=0))
     added = 4 * (1 + waiting) * max(law.numerical_error() for law in system.times)
     if added > tol / 2:
@@ -126,12 +131,60 @@ def solve(
     progress: bool = False,
     control_variates: bool = True,
 ) -> Solution:
-    """The stationary solution of ``model``, with each mean wait right to the relative error ``tol``.
+    """Find the stationary solution of a model, with an estimate of its error.
 
-    ``time_limit`` is in seconds (None: no limit) and ``memory_limit`` in bytes (None: half of what
-    this process may use, at most 8 GB). If they stop it short of ``tol``, the best result so far comes back
-    with ``converged=False`` and an `AccuracyWarning`. If no ``tol`` is given and 1e-8 is out of reach, method
-    "auto" stops at 1e-3 or after 30 s, with the same warning. An unstable model raises `UnstableError`.
+    If a limit stops it short of ``tol``, it returns the best result so far, with ``converged=False`` and a warning.
+
+    Parameters
+    ----------
+    model : Model
+        The polling system to solve.
+    method : str, default "auto"
+        With "auto" it chooses among the methods by their forecasts, and simulates if no exact one does better. The
+        others are "closed_form" (priority queues), "branching" (exhaustive, gated and binomial service, for any number
+        of queues), "chain" (a truncated Markov chain, for a few queues), "matrix_analytic" (up to three queues, of
+        which one may be very long), "power_series" (series in the load) and "simulation".
+    tol : float, default 1e-8
+        The relative error allowed in each mean wait. If none is given and 1e-8 is out of reach, "auto" stops at 1e-3 or
+        after 30 s, with a warning.
+    time_limit : float or None, default 120
+        The seconds allowed, not counting compilation. Each later question to a distribution gets as long. None means no
+        limit.
+    memory_limit : float, optional
+        The bytes allowed. The default is half of what this process may use, and at most 8 GB.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+    control_variates : bool, default True
+        Whether a simulation, if there is one, narrows its intervals with control variates.
+
+    Returns
+    -------
+    Solution
+        The means for each queue, their errors, and methods that give the distributions.
+
+    Raises
+    ------
+    ModelError
+        If the model or an option is invalid.
+    UnstableError
+        If the model is unstable. It is an `UnsettledError` if no stability condition is known and the solution does not
+        settle.
+    UnsupportedError
+        If the method does not take the model, or finds no answer at all within the limits.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error is larger than ``tol``.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> solution = mp.solve(model)
+    >>> solution.mean_wait.round(4)
+    array([1.6791, 1.8139])
+    >>> solution.method, solution.converged
+    ('branching', True)
     """
     return warned_if_short(Request.of(method, tol, time_limit, memory_limit, control_variates).solve(model, progress))
 
@@ -145,10 +198,53 @@ def simulate(
     progress: bool = False,
     control_variates: bool = True,
 ) -> Solution:
-    """Simulate ``customers`` after a warm-up, or until each 95% half-width is within ``tol``, whichever is first.
+    """Estimate the stationary solution of a model by discrete-event simulation.
 
-    With neither, it takes a million customers. The same ``seed`` gives the same result on any number of
-    cores, unless ``time_limit`` stops the run. ``control_variates=False`` gives the plain averages.
+    The run ends at ``customers`` or at ``tol``, whichever comes first. With neither, it takes a million customers.
+
+    Parameters
+    ----------
+    model : Model
+        The polling system to simulate.
+    customers : int, optional
+        The number of customers to serve after the warm-up. It must be at least 100.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result on any number of cores, unless
+        ``time_limit`` stops the run.
+    tol : float, optional
+        The relative half-width wanted for the 95% confidence interval of each mean wait.
+    time_limit : float or None, default 120
+        The seconds allowed, not counting compilation. None means no limit.
+    progress : bool, default False
+        Whether to show the progress on standard error.
+    control_variates : bool, default True
+        Whether to narrow the intervals with control variates. False gives the plain averages.
+
+    Returns
+    -------
+    Solution
+        The estimates. Its ``error`` holds the relative half-widths.
+
+    Raises
+    ------
+    ModelError
+        If the model or an option is invalid.
+    UnstableError
+        If the model is unstable, or a queue's length does not settle.
+    UnsupportedError
+        If the model has no arrivals, or time runs out before enough customers are served.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the run ends short of what was asked, or is too short for its intervals to be trusted.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> solution = mp.simulate(model, customers=100_000, seed=1)
+    >>> np.allclose(solution.mean_wait, mp.solve(model).mean_wait, rtol=0.05)
+    True
     """
     if customers is not None and (positive(customers, "customers", below=1e18) % 1 or customers < _FEWEST_CUSTOMERS):
         cause = f"must be a whole number of at least {_FEWEST_CUSTOMERS}, got {show(customers)}"
@@ -162,6 +258,7 @@ def simulate(
 
 
 def warned_if_short(solution: Solution) -> Solution:
+    """Return ``solution``, after an `AccuracyWarning` if it has not converged."""
     if not solution.converged:
         message = f"method {solution.method!r} reached a relative error of {solution.error.max():.1e}"
         message += f", not tol={solution.tol:g}" * math.isfinite(solution.tol)

@@ -18,9 +18,6 @@ from mcpoll.model.spec import Spec
 
 from .test_package import sources
 
-# The docstrings of these parts of mcpoll are not held to the form yet.
-NOT_YET_DONE = {"solving", "solution", "laws", "approximations", "ergodicity", "system", "engines"}
-
 PUBLIC_MODULES = (mp, mp.rings, mp.testbeds, mp.laws, mp.laws.two_queues, mp.approximations)
 # Users get these classes from public functions, although no public module exports them.
 RETURNED_CLASSES = (
@@ -34,6 +31,21 @@ RETURNED_CLASSES = (
     "studies.validation_report.ValidationReport",
     "studies.validation_report.ValidationRow",
     "solution.distribution.Distribution",
+    "solution.times.TimeDistribution",
+    "solution.counts.CountDistribution",
+    "solution.counts.JointDistribution",
+    "solution.sampled.SampledDistribution",
+    "engines.chain.measuring.export.Chain",
+    "engines.power_series.curve.WaitCurve",
+    "laws.checks.CheckReport",
+    "laws.checks.CheckRow",
+    "laws.comparison.Comparison",
+    "laws.conserved.ConservationLaw",
+    "laws.routing.RoutingChain",
+    "laws.two_queues.bernoulli.ExhaustiveBernoulli",
+    "laws.two_queues.boundary_value.Alternating",
+    "laws.two_queues.one_limited.ExhaustiveLimited",
+    "laws.two_queues.switching_level.ThresholdSolution",
 )
 
 
@@ -132,7 +144,6 @@ def test_public_docstrings_have_their_sections():
     lacking = [
         f"{name} lacks {fault}"
         for name, (thing, needs_example) in things.items()
-        if name.split(".")[1] not in NOT_YET_DONE
         for fault in faults(thing, needs_example)
     ]
     assert not lacking, "\n".join(lacking)

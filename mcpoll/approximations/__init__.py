@@ -33,6 +33,7 @@ BUILT_IN: dict[str, Callable[[Model], Floats]] = {
 
 
 def named(name: str) -> Callable[[Model], Floats]:
+    """Return the built-in approximation called ``name``, or raise `ModelError` with a suggestion."""
     for known, function in BUILT_IN.items():
         if squeeze(name) == squeeze(known):
             return function
@@ -40,7 +41,46 @@ def named(name: str) -> Callable[[Model], Floats]:
 
 
 def approximate(model: Model, name: str) -> Floats:
-    """The mean waits by the approximation ``name``, one of `BUILT_IN`."""
+    """Return the mean waits by a published approximation.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    name : str
+        "groenendijk" or "groenendijk_refined" for a cycle of exhaustive, gated and 1-limited queues; "boxma_meister" or
+        "boxma_meister_elimination" for 1-limited queues; "fuhrmann_wang" for k-limited queues with one k; "wang" for
+        equal queues of which one has a higher arrival rate; or "boxma_down" for the two-queue threshold model.
+
+    Returns
+    -------
+    ndarray
+        The approximate mean wait at each queue. There is no estimate of its error.
+
+    Raises
+    ------
+    ModelError
+        If there is no approximation of that name.
+    UnsupportedError
+        If the model is outside the assumptions of the approximation.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Chapter 7, which also reports the approximations
+    of Boxma and Meister (1986) and of Fuhrmann and Wang (1988).
+
+    Wang. *Analysis of Cyclic Service Multi-Queue Systems for Ring Type Local Area Networks.*
+
+    O. J. Boxma and D. G. Down (1997). *Dynamic server assignment in a two-queue model.* Section 3.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.approximate(model, "groenendijk").round(4)
+    array([1.1282, 1.5231])
+    """
     return named(name)(model)
 
 

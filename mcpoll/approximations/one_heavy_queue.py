@@ -15,7 +15,10 @@ from .scope import EXHAUSTIVE, Cycle, refusal
 
 @dataclass(frozen=True)
 class _Ring:
-    """``z`` is 1 for gated and 1-limited service, and -1 for exhaustive; ``scv`` is that of a switch-over."""
+    """A ring is a cycle that Wang's formulas take.
+
+    ``z`` is 1 for gated and 1-limited service and -1 for exhaustive service. ``scv`` is that of a switch-over time.
+    """
 
     cycle: Cycle
     z: int
@@ -54,7 +57,7 @@ class _Ring:
 
 
 def wang(model: Model | System) -> Floats:
-    """Equations 3.7 to 3.15."""
+    """Return the mean waits by Wang's equations 3.7 to 3.15."""
     ring = _Ring.of(model)
     rates = ring.cycle.rates
     size, total, light, heavy = len(rates), rates.sum(), rates.min(), rates.max()
@@ -68,14 +71,73 @@ def wang(model: Model | System) -> Floats:
 
 
 def wang_overall_wait(model: Model | System) -> float:
-    """The mean wait of all customers. It is a formula of its own, and not the mean of the queues' waits."""
+    """Return Wang's approximation of the mean wait of all customers.
+
+    It is a formula of its own, and not the mean of the waits that the approximation "wang" gives.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of equal exhaustive, gated or 1-limited queues, of which one may have a higher arrival rate.
+
+    Returns
+    -------
+    float
+        The approximate mean wait.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    Wang. *Analysis of Cyclic Service Multi-Queue Systems for Ring Type Local Area Networks.*
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> round(mp.approximations.wang_overall_wait(model), 4)
+    1.8
+    """
     ring = _Ring.of(model)
     rates = ring.cycle.rates
     return ring.wait(float(rates.mean() + math.sqrt(rates.var())), critical_rate=float(rates @ rates / rates.sum()))
 
 
 def wang_p_empty_at_poll(model: Model | System) -> Floats:
-    """Equations 2.2, which is exact, 2.10 and 2.17."""
+    """Return Wang's approximation of the probability that the server finds each queue empty.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of equal exhaustive, gated or 1-limited queues, of which one may have a higher arrival rate.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue. It is exact for 1-limited service.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    Wang. *Analysis of Cyclic Service Multi-Queue Systems for Ring Type Local Area Networks.* Equations 2.2, 2.10 and
+    2.17.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.approximations.wang_p_empty_at_poll(model).round(4)
+    array([0.7261, 0.657 ])
+    """
     ring = _Ring.of(model)
     cycle = ring.cycle
     arrivals = cycle.rates * cycle.switching / cycle.spare

@@ -25,7 +25,10 @@ def _waits_obeying(law: ConservationLaw, factors: Floats, offsets: Floats | floa
 
 
 def _work_elsewhere(cycle: Cycle, periods: Floats) -> Floats:
-    """G_i: the work at the other queues on the arrivals of ``periods[i]``; one service at most at a limited one."""
+    """Return G_i, the work that arrives at the other queues in ``periods[i]``.
+
+    A 1-limited queue counts for one service at most.
+    """
     order = np.argsort(-cycle.rates[cycle.limited])
     rates, means = cycle.rates[cycle.limited][order], cycle.means[cycle.limited][order]
     capped = np.searchsorted(-rates, -1 / np.maximum(periods, 1e-300))
@@ -49,13 +52,41 @@ def _cycle_with(cycle: Cycle, own: Floats) -> Floats:
 
 
 def _factors(cycle: Cycle, busy: Floats) -> Floats:
-    """W_i / R (7.2 to 7.4)."""
+    """Return the ratios W_i / R (7.2 to 7.4)."""
     unlimited = np.where(cycle.gated, 1 + cycle.loads, 1 - cycle.loads)
     return np.divide(1, 1 - cycle.rates * busy, out=unlimited, where=cycle.limited)
 
 
 def kuehn_busy_cycle(model: Model | System) -> Floats:
-    """Kuehn's mean length of a cycle that has a service at each 1-limited queue (7.13), at most that with all."""
+    """Return Kuehn's approximation of the mean length of a cycle that has a service at a given queue.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of 1-limited queues.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue. None exceeds the mean cycle with a service at all queues.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    Kühn (1979), as in equation 7.13 of Groenendijk (1990).
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.approximations.kuehn_busy_cycle(model).round(4)
+    array([2.5   , 2.2222])
+    """
     cycle = Cycle.of(model, "kuehn")
     return np.minimum(_kuehn(cycle), cycle.means.sum() + cycle.switching)
 
@@ -65,7 +96,7 @@ def _kuehn(cycle: Cycle, services: float = 1) -> Floats:
 
 
 def _basic(model: Model | System) -> tuple[Cycle, Floats, Floats]:
-    """With the waits, and the delay that each customer ahead in a batch adds."""
+    """Return the cycle, the waits by the basic approximation, and the delay that each customer ahead in a batch adds."""
     cycle = Cycle.of(model, "groenendijk")
     busy = _cycle_with(cycle, cycle.means)
     factors = _factors(cycle, busy)
@@ -78,12 +109,40 @@ def _basic(model: Model | System) -> tuple[Cycle, Floats, Floats]:
 
 
 def groenendijk(model: Model | System) -> Floats:
-    """The basic approximation (section 7.2.2), and with batches that for bulk arrivals (7.25 to 7.28)."""
+    """Return the mean waits by the basic approximation (section 7.2.2), or that for batches (7.25 to 7.28)."""
     return _basic(model)[1]
 
 
 def groenendijk_last_in_batch(model: Model | System) -> Floats:
-    """The mean wait of the last customer of a batch (7.29, 7.31)."""
+    """Return Groenendijk's approximation of the mean wait of the last customer in a batch.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of exhaustive, gated and 1-limited queues, which may have batch arrivals.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Equations 7.29 and 7.31.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "gated", batch=2), mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.approximations.groenendijk_last_in_batch(model).round(4)
+    array([2.2097, 1.3441])
+    """
     cycle, waits, delay = _basic(model)
     atoms = (queue.batch.atoms() for queue in cycle.system.queues)
     sizes = np.array([values @ probs / (probs[values > 0].sum() or 1) for values, probs in atoms])
@@ -91,7 +150,7 @@ def groenendijk_last_in_batch(model: Model | System) -> Floats:
 
 
 def groenendijk_refined(model: Model | System) -> Floats:
-    """A reconstruction of section 7.2.3, whose printed equations do not give its printed tables."""
+    """Return the mean waits by a reconstruction of section 7.2.3, whose equations do not give its tables."""
     cycle, law = Cycle.of(model, "groenendijk_refined"), pseudoconservation(model)
     rates, means, loads, s = cycle.rates, cycle.means, cycle.loads, cycle.switching
     busy, seen = _cycle_with(cycle, means), cycle.seconds / means
@@ -112,16 +171,17 @@ def groenendijk_refined(model: Model | System) -> Floats:
 
 
 def boxma_meister(model: Model | System) -> Floats:
-    """Boxma and Meister's approximation as section 7.2 describes it: the basic one, with Kuehn's cycle."""
+    """Return the mean waits by Boxma and Meister's approximation: the basic one with Kuehn's cycle (section 7.2)."""
     cycle = Cycle.of(model, "boxma_meister")
     return _waits_obeying(pseudoconservation(model), _factors(cycle, _kuehn(cycle)))[0]
 
 
 def boxma_meister_elimination(model: Model | System) -> Floats:
-    """A reconstruction of remark 7.5. From load 0.7, queues with three times the rate of the rest are eliminated.
+    """Return the mean waits by a reconstruction of remark 7.5.
 
-    Each becomes a switch-over that is a service as often as the server finds a customer there. Their own
-    waits keep the plain approximation's proportions, and make up the pseudoconservation law.
+    From load 0.7, queues with three times the rate of the rest are eliminated. Each becomes a switch-over that is a
+    service as often as the server finds a customer there. Their own waits keep the plain approximation's proportions,
+    and make up the pseudoconservation law.
     """
     cycle, waits = Cycle.of(model, "boxma_meister_elimination"), boxma_meister(model)
     system, rates = cycle.system, np.sort(cycle.rates[cycle.rates > 0])[::-1]
@@ -145,7 +205,7 @@ def boxma_meister_elimination(model: Model | System) -> Floats:
 
 
 def fuhrmann_wang(model: Model | System) -> Floats:
-    """Fuhrmann and Wang's approximation, reconstructed from Groenendijk's tables, for one limit k at all queues."""
+    """Return the mean waits by Fuhrmann and Wang's approximation, as reconstructed from Groenendijk's tables."""
     cycle = Cycle.of(model, "fuhrmann_wang")
     if len(set(cycle.system.rules)) > 1:
         raise refusal("fuhrmann_wang", "the same k at all queues")

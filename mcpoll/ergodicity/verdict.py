@@ -23,10 +23,31 @@ _AT_THE_LIMIT = 1 + 1e-12  # a load within rounding of its limit counts as at th
 
 @dataclass(frozen=True)
 class Stability:
-    """``max_scale`` is the factor on all arrival rates at which queue ``bottleneck`` turns unstable.
+    """This verdict says whether a model is stable, and how far its load is from the limit.
 
-    Where the limit could not be found, ``exact`` is False: it lies between ``safe_scale`` and
-    ``max_scale``, and if 1 does too, ``stable`` is None.
+    It counts as true only if the model is known to be stable.
+
+    Attributes
+    ----------
+    stable : bool or None
+        Whether the model is stable. It is None if 1 lies between ``safe_scale`` and ``max_scale``.
+    max_scale : float
+        The factor on all arrival rates at which the model turns unstable, or a bound on it from above.
+    bottleneck : int or None
+        The queue that turns unstable first, or None if none can.
+    condition : str
+        The condition that decides, in words.
+    exact : bool
+        Whether the limit was found. If not, it lies between ``safe_scale`` and ``max_scale``.
+    safe_scale : float
+        The factor below which the model is known to be stable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> verdict = mp.stability(model)
+    >>> verdict.stable, verdict.bottleneck
+    (True, 1)
     """
 
     stable: bool | None
@@ -48,7 +69,38 @@ class Stability:
 
 
 def stability(model: Model | System) -> Stability:
-    """Decide whether ``model`` is stable, and find the load at which that changes."""
+    """Decide whether a model is stable, and find the load at which that changes.
+
+    It uses a closed condition where one is known. Otherwise it spends up to ten seconds on a numerical search, and
+    gives bounds if that fails.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+
+    Returns
+    -------
+    Stability
+        The verdict, the largest factor on the arrival rates, and the queue that turns unstable first.
+
+    Raises
+    ------
+    ModelError
+        If ``model`` is not a model.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Conditions 3.23 to 3.25.
+
+    O. J. Boxma and D. G. Down (1997). *Dynamic server assignment in a two-queue model.* Condition 19.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> round(mp.stability(model).max_scale, 4)
+    2.0
+    """
     system = System.of(model)
     STABILITY.check(system)
     (safe, fatal), starved = _overflow_bounds(system), starvation(system)  # a buffer can starve too
@@ -81,7 +133,7 @@ def require_stable(system: System) -> bool:
 
 
 def _if_saturated(system: System, queue: int | None) -> str:
-    """Advice, if the others would be stable beside that queue when it never empties."""
+    """Return the advice to saturate ``queue`` if the other queues would then be stable, and else an empty string."""
     if queue is None or starvation(system).fatal[queue] <= _AT_THE_LIMIT:
         return ""
     if system.positions.choice or not 0 < services_per_visit(system, queue)[1] < math.inf:
@@ -123,7 +175,7 @@ def _verdict(system: System, bounds: Bounds) -> Stability:
 
 
 def _first_to_overflow(system: System, scales: Floats) -> int:
-    """Of the queues with the least scale, it is the one that the server favours least, and then the most loaded."""
+    """Return, of the queues with the least scale, the one that the server favours least, and then the most loaded."""
     tied, choice = np.flatnonzero(scales <= scales.min() * _AT_THE_LIMIT), system.positions.choice
     if choice and not choice.rotate and not choice.by_length:
         return int(tied[choice.ranks[tied].argmax()])
@@ -134,7 +186,10 @@ def _first_to_overflow(system: System, scales: Floats) -> int:
 
 
 def _rounds_needed(system: System, queues: np.ndarray, scale: float) -> Floats:
-    """lambda_i / (pi_i G_i): the moves that each queue needs in a unit of time. They grow scarce at a load of 1."""
+    """Return lambda_i / (pi_i G_i), the moves that each queue needs in a unit of time.
+
+    Moves grow scarce at a load of 1.
+    """
     services = np.array([services_per_visit(system, queue)[0] or 1 for queue in queues.tolist()])
     in_periods = [system.rules[queue].net for queue in queues.tolist()]
     starts = system.arrival_rates[queues] * np.maximum(1 - scale * system.loads[queues] * in_periods, 0)

@@ -29,7 +29,32 @@ _UNTESTED = "NOT CHECKED: no law applies, so nothing is known of whether this so
 
 @dataclass(frozen=True)
 class CheckRow:
-    """A law that gives several figures shows the one that is furthest off; ``where`` says which."""
+    """A row holds the test of one law. Of a law that gives several figures, it shows the one that is furthest off.
+
+    Attributes
+    ----------
+    law : str
+        The name of the law.
+    expected : float
+        The figure that the law gives.
+    found : float
+        The figure in the solution.
+    difference : float
+        ``found`` less ``expected``.
+    tolerance : float
+        The largest absolute difference that passes.
+    ok : bool
+        Whether the difference is within the tolerance.
+    where : str
+        The queue or the point that the figure belongs to.
+
+    Examples
+    --------
+    >>> solution = mp.solve(mp.Model([mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5)), method="chain")
+    >>> row = mp.check(solution).rows[0]
+    >>> row.law, row.ok
+    ('pseudoconservation', True)
+    """
 
     law: str
     expected: float
@@ -42,7 +67,23 @@ class CheckRow:
 
 @dataclass(frozen=True, repr=False)
 class CheckReport(Tabular):
-    """``rows`` are the laws that apply; ``skipped`` gives the reason for each that does not."""
+    """This report holds the tests of a solution against the laws.
+
+    It prints as a table, and counts as true if it is `ok`.
+
+    Attributes
+    ----------
+    rows : tuple of CheckRow
+        A row for each law that applies.
+    skipped : dict
+        The reason why each other law does not apply, by the law's name.
+
+    Examples
+    --------
+    >>> solution = mp.solve(mp.Model([mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5)), method="chain")
+    >>> mp.check(solution).skipped["saturated throughput"]
+    'it needs a saturated queue'
+    """
 
     rows: tuple[CheckRow, ...]
     skipped: dict[str, str]
@@ -54,6 +95,7 @@ class CheckReport(Tabular):
 
     @property
     def verdict(self) -> Literal["passed", "failed", "untested"]:
+        """The verdict is "passed", "failed", or "untested" if no law applies."""
         if not self.rows:
             return "untested"
         return "passed" if all(row.ok for row in self.rows) else "failed"
@@ -62,6 +104,20 @@ class CheckReport(Tabular):
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the report as plain data that is valid as JSON.
+
+        Returns
+        -------
+        dict
+            The keys are ``ok``, ``verdict``, ``rows`` and ``skipped``.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> mp.check(solution).to_dict()["verdict"]
+        'passed'
+        """
         rows = [asdict(row) for row in self.rows]
         return plain({"ok": self.ok, "verdict": self.verdict, "rows": rows, "skipped": self.skipped})
 
@@ -82,7 +138,31 @@ Figures = tuple[ArrayLike, ArrayLike, ArrayLike, list[str]]
 
 
 def check(solution: Solution) -> CheckReport:
-    """Test ``solution`` against every law that applies, within three times the errors of that law's inputs."""
+    """Test a solution against every law that applies to its model.
+
+    A law passes if it holds to within three times the errors of its inputs.
+
+    Parameters
+    ----------
+    solution : Solution
+        A result of `solve` or `simulate`.
+
+    Returns
+    -------
+    CheckReport
+        The outcome for each law. A law that fails raises no exception.
+
+    Raises
+    ------
+    ModelError
+        If ``solution`` is not a solution.
+
+    Examples
+    --------
+    >>> solution = mp.solve(mp.Model([mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5)), method="chain")
+    >>> mp.check(solution).verdict
+    'passed'
+    """
     if not isinstance(solution, Solution):
         raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
     rows, skipped, solution = [], {}, without_fallback(solution)
@@ -118,6 +198,7 @@ def _laws(system: System) -> Iterator[tuple[str, Callable[[Solution], Figures]]]
 
 
 def _worst(law: str, expected: ArrayLike, found: ArrayLike, error: ArrayLike, labels: list[str]) -> CheckRow:
+    """Return the row for the figure that is furthest off, relative to its tolerance."""
     expected, found, error = np.broadcast_arrays(np.atleast_1d(expected), found, error)
     if np.isnan(expected).all():
         raise UnsupportedError("it says nothing of these queues")
@@ -136,7 +217,7 @@ def _queues(solution: Solution, chosen: list[int] | None = None) -> list[str]:
 
 
 def _some_queues(solution: Solution) -> list[int]:
-    """A law that needs a distribution for each queue is tried on five of them, none saturated."""
+    """Return up to five queues, none saturated, on which to test a law that needs a distribution for each."""
     finite = np.flatnonzero(~System.of(solution.model).saturated)
     if not len(finite):
         raise UnsupportedError("it needs a queue that is not saturated")
@@ -179,7 +260,7 @@ def _waits(exact: Callable[[Model], tuple[Any, float]], solution: Solution) -> F
 
 
 def _little(solution: Solution) -> Figures:
-    """The waits, against the mean of the queue-length distribution."""
+    """Compare the lengths that Little's law gives with the means of the queue-length distributions."""
 
     chosen = _some_queues(solution)
     sojourn = solution.mean_wait + System.of(solution.model).service_moments(1)
@@ -191,7 +272,10 @@ def _little(solution: Solution) -> Figures:
 
 
 def _throughput_error(solution: Solution) -> Floats:
-    """It is that of the loss. An exact method knows a probability at least as well as a wait."""
+    """Return the error of each throughput, which is that of the loss.
+
+    An exact method knows a probability at least as well as a wait.
+    """
     system = System.of(solution.model)
     if np.isinf(system.capacities).all():
         return np.zeros(len(system.queues))
@@ -206,7 +290,7 @@ def _empty_polls(solution: Solution) -> Figures:
 
 
 def _utilisations(solution: Solution) -> Figures:
-    """The work admitted to each queue per unit of time, against the measured share of time spent serving it."""
+    """Compare the work admitted to each queue in a unit of time with the share of time spent serving it."""
     system, details = System.of(solution.model), details_of(solution)
     means, flows = system.service_moments(1), (solution.throughput > 0) & ~system.saturated
     cycle, visit = details.mean_cycles_and_visits()

@@ -14,10 +14,23 @@ from .scope import COMPARISON
 
 @dataclass(frozen=True)
 class Comparison:
-    """The model's figure less the cycle's, so a negative one favours the model. None: the law does not give it.
+    """Each figure of a comparison is that of the model less that of the cycle, so a negative one favours the model.
 
-    ``rhs`` is for the laws' right-hand sides, which is what the papers' comparisons give. It equals that
-    for the ``workload`` only if no queue is limited; ``mean_wait`` needs both systems to be symmetric.
+    Attributes
+    ----------
+    rhs : float
+        The difference between the right-hand sides of the pseudoconservation laws, which is what the papers compare.
+    workload : float or None
+        The difference in the mean workload, or None if the laws do not give it. It equals ``rhs`` if no queue is
+        limited.
+    mean_wait : float or None
+        The difference in the mean wait, or None unless both systems are symmetric.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "gated", count=2)], mp.Random([0.5, 0.5], 0.5))
+    >>> round(mp.laws.compare_with_cyclic(model).mean_wait, 4)
+    0.3125
     """
 
     rhs: float
@@ -26,9 +39,43 @@ class Comparison:
 
 
 def compare_with_cyclic(model: Model, switchover: Any = None) -> Comparison:
-    """``switchover`` is that of the cycle; by default, the one time that all of the model's moves take.
+    """Compare a model's routing with cyclic polling of the same queues, by the pseudoconservation law.
 
-    See Groenendijk (1990), section 5.4, and Boxma and Weststrate (1989), remarks 5.6 and 5.7.
+    Parameters
+    ----------
+    model : Model
+        The model.
+    switchover : time or list of times, optional
+        The switch-over times of the cycle, as `Cyclic` takes them. The default is the one time that all of the model's
+        moves take.
+
+    Returns
+    -------
+    Comparison
+        The model's figures less those of the cycle.
+
+    Raises
+    ------
+    ModelError
+        If ``switchover`` is missing and the model's moves take different times.
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Section 5.4.
+
+    O. J. Boxma and J. A. Weststrate (1989). *Waiting times in polling systems with Markovian server routing.* Remarks
+    5.6 and 5.7.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, 1, "gated"), mp.Queue(0.1, 1, "gated"), mp.Queue(0.1, 1, "gated")]
+    >>> model = mp.Model(queues, mp.Table([0, 1, 0, 2], 0.5))
+    >>> round(mp.laws.compare_with_cyclic(model).workload, 4)
+    -0.0083
     """
     system = System.of(model)
     COMPARISON.check(system)

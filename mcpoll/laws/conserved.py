@@ -29,9 +29,25 @@ from .work_balance import balance
 
 @dataclass(frozen=True, eq=False)
 class ConservationLaw:
-    """``weights @ mean_wait == rhs``. ``rhs`` is the sum of ``terms``; ``measured`` lists what came from a solution.
+    """This law states that ``weights @ mean_wait`` equals ``rhs``.
 
-    ``error`` bounds what the solution's distributions add to the error of ``rhs``, beyond that of its means.
+    Attributes
+    ----------
+    weights : ndarray
+        The weight of each queue's mean wait.
+    terms : dict
+        The named parts of the right-hand side, which `pseudoconservation` describes.
+    measured : tuple of str
+        The quantities that have no formula, and were taken from a solution.
+    error : float
+        A bound on what the solution's distributions add to the error of ``rhs``, beyond that of its means.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> law = mp.laws.pseudoconservation(model)
+    >>> abs(law.residual(mp.solve(model).mean_wait)) < 1e-8
+    True
     """
 
     weights: Floats
@@ -41,36 +57,141 @@ class ConservationLaw:
 
     @property
     def rhs(self) -> float:
+        """The right-hand side of the law, which is the sum of ``terms``."""
         return math.fsum(self.terms.values())
 
     def weighted(self, mean_wait: ArrayLike) -> float:
-        """weights @ mean_wait. A queue that is saturated or has no arrivals has no part in it."""
+        """Return the left-hand side of the law for the given waits.
+
+        Parameters
+        ----------
+        mean_wait : array_like
+            The mean wait at each queue. That of a queue that is saturated or has no arrivals is ignored.
+
+        Returns
+        -------
+        float
+            The sum ``weights @ mean_wait``.
+
+        Raises
+        ------
+        ModelError
+            If there is not one wait for each queue.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> law = mp.laws.pseudoconservation(model)
+        >>> round(law.weighted([2, 2]), 4)
+        1.0
+        """
         waits = np.asarray(mean_wait, dtype=float)
         if waits.shape != self.weights.shape:
             raise ModelError(f"needs one entry for each of the {len(self.weights)} queues", ("mean_wait",))
         return float(self.weights @ np.where(self.weights == 0, 0, waits))
 
     def residual(self, mean_wait: ArrayLike) -> float:
-        """(weights @ mean_wait - rhs) / rhs: positive if the waits are too long."""
+        """Return the relative amount by which the given waits miss the law.
+
+        Parameters
+        ----------
+        mean_wait : array_like
+            The mean wait at each queue.
+
+        Returns
+        -------
+        float
+            The ratio ``(weights @ mean_wait - rhs) / rhs``, which is positive if the waits are too long.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> law = mp.laws.pseudoconservation(model)
+        >>> round(law.residual([2, 2]), 4)
+        0.1364
+        """
         return (self.weighted(mean_wait) - self.rhs) / (abs(self.rhs) or 1.0)
 
 
 def conservation(model: Model | System) -> ConservationLaw:
-    """Kleinrock's law: without switch-over times, sum rho_i W_i does not depend on the order of service."""
+    """Return Kleinrock's conservation law for a model without switch-over times.
+
+    The sum of rho_i W_i, over the loads and the mean waits, does not depend on the order of service.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+
+    Returns
+    -------
+    ConservationLaw
+        The weights and the right-hand side.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    Kleinrock (1965), as reported by Groenendijk (1990).
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "1-limited")], mp.Cyclic(0))
+    >>> round(mp.laws.conservation(model).rhs, 4)
+    0.25
+    """
     system = System.of(model)
     CONSERVATION.check(system)
     return pseudoconservation(system)
 
 
 def pseudoconservation(model: Model | System, solution: Solution | None = None) -> ConservationLaw:
-    """The law of Groenendijk (1990) and of Boxma and Weststrate (1989), for any routing and arrivals.
+    """Return the pseudoconservation law, which gives a weighted sum of the mean waits.
 
-    The terms are ``no_switching``, which is all that Kleinrock's law has, and the mean work during a
-    switch-over: that which has arrived in it (``during_switch``), that which was ``left_behind`` at the
-    queues, and that which has ``accumulated`` since. For a server that rests, looks at the queues or stays
-    for a fixed time these three are one measured term, ``not_serving``, which covers set-ups and lingering too.
-    ``solution`` is consulted only for what has no formula.
-    A saturated queue has the weight 0, and its visits count as switch-over time.
+    The term ``no_switching`` is all that Kleinrock's law has. Three more make up the mean work during a switch-over:
+    that which has arrived in it (``during_switch``), that which was ``left_behind`` at the queues, and that which has
+    ``accumulated`` since. For a server that rests, looks at the queues or stays for a fixed time, these three are one
+    measured term, ``not_serving``, which covers set-ups and lingering too. A saturated queue has the weight 0, and its
+    visits count as switch-over time.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    solution : Solution, optional
+        A solution of the same model. It is consulted only for the terms that have no formula.
+
+    Returns
+    -------
+    ConservationLaw
+        The weights and the terms of the right-hand side.
+
+    Raises
+    ------
+    ModelError
+        If ``solution`` belongs to another model.
+    UnsupportedError
+        If the law does not hold for the model, or needs a solution and has none.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.*
+
+    O. J. Boxma and J. A. Weststrate (1989). *Waiting times in polling systems with Markovian server routing.*
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> law = mp.laws.pseudoconservation(model)
+    >>> law.weights, round(law.rhs, 4)
+    (array([0.2, 0.3]), 0.88)
     """
     system = System.of(model)
     if system.saturated.any() and (others := server_features(system)):
@@ -103,7 +224,39 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
 
 
 def mean_visit_by_position(model: Model | System, solution: Solution | None = None) -> Floats:
-    """The mean visit at each position of a polling table (Groenendijk 1990, equations 5.13 to 5.18)."""
+    """Return the mean visit time at each position of a polling table.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    solution : Solution, optional
+        A solution of the same model. It is needed if a queue that is listed twice has a discipline other than
+        exhaustive, gated or binomial service.
+
+    Returns
+    -------
+    ndarray
+        One entry for each position.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Equations 5.13 to 5.18.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, 1, "gated"), mp.Queue(0.1, 1, "gated"), mp.Queue(0.1, 1, "gated")]
+    >>> model = mp.Model(queues, mp.Table([0, 1, 0, 2], 0.5))
+    >>> mp.laws.mean_visit_by_position(model).round(4)
+    array([0.3333, 0.3333, 0.3333, 0.3333])
+    """
     system = System.of(model)
     require_cycling(system, VISIT_BALANCE)
     # A queue with one position gets its whole load there, whatever its discipline.
@@ -112,7 +265,31 @@ def mean_visit_by_position(model: Model | System, solution: Solution | None = No
 
 
 def symmetric_wait(model: Model | System) -> float:
-    """The exact mean wait in a system whose queues all look alike, for any number of them."""
+    """Return the exact mean wait in a system whose queues are all alike, for any number of them.
+
+    Parameters
+    ----------
+    model : Model
+        A model with equal queues, and a routing that treats them alike.
+
+    Returns
+    -------
+    float
+        The mean wait, which follows from the pseudoconservation law.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.05, 1, "1-limited", count=10)], mp.Cyclic(0.1))
+    >>> round(mp.laws.symmetric_wait(model), 4)
+    1.7222
+    """
     system = System.of(model)
     SYMMETRIC_WAIT.check(system)
     if not system.is_symmetric:

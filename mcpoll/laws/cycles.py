@@ -11,10 +11,33 @@ from .scope import MEAN_CYCLE, VISIT_BALANCE, require_cycling
 
 
 def mean_cycle(model: Model | System) -> Floats:
-    """C_i = sigma / ((1 - rho) pi_i): the mean time between two polls of each queue.
+    """Return the mean time between two polls of each queue.
 
-    sigma is the mean time of a move, with any visit to a saturated queue before it, and pi_i the share of
-    the visits that go to queue i.
+    It is C_i = sigma / ((1 - rho) pi_i). Here sigma is the mean time of a move, with any visit to a saturated queue
+    before it, rho is the load, and pi_i is the share of the visits that go to queue i.
+
+    Parameters
+    ----------
+    model : Model
+        A model whose server keeps moving in an empty system.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.laws.mean_cycle(model)
+    array([2., 2.])
     """
     system = System.of(model)
     require_cycling(system, MEAN_CYCLE)
@@ -22,34 +45,108 @@ def mean_cycle(model: Model | System) -> Floats:
 
 
 def cycles_of_reduced(system: System) -> Floats:
-    """`mean_cycle`, for a caller that has tested its conditions."""
+    """Return `mean_cycle` of a reduced system, for a caller that has tested its conditions."""
     return system.positions.mean_switchover / (1 - system.load) / system.positions.visit_share()
 
 
 def mean_visit(model: Model | System) -> Floats:
-    """rho_i C_i, over all visits to each queue; at a saturated one G_i b_i, with G_i the mean number served."""
+    """Return the mean visit time at each queue, over all its visits.
+
+    It is the queue's load times its mean cycle. At a saturated queue it is the mean number served times the mean
+    service time.
+
+    Parameters
+    ----------
+    model : Model
+        A model whose server keeps moving in an empty system.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.laws.mean_visit(model)
+    array([0.4, 0.6])
+    """
     system = System.of(model)
     order = system.positions.queue
     return system.loads * mean_cycle(system) + np.bincount(order, saturated_visits(system)) / np.bincount(order)
 
 
 def mean_intervisit(model: Model | System) -> Floats:
-    """The mean cycle less the mean visit: (1 - rho_i) C_i, unless the queue is saturated."""
+    """Return the mean time from the end of a visit to each queue until its next poll.
+
+    Parameters
+    ----------
+    model : Model
+        A model whose server keeps moving in an empty system.
+
+    Returns
+    -------
+    ndarray
+        The mean cycle less the mean visit, for each queue.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.laws.mean_intervisit(model)
+    array([1.6, 1.4])
+    """
     return mean_cycle(model) - mean_visit(model)
 
 
 def saturated_throughput(system: System) -> Floats:
-    """G_i / C_i at a saturated queue; else NaN."""
+    """Return G_i / C_i, the number served in a visit over the mean cycle, at each saturated queue, and else NaN."""
     if not system.saturated.any():
         raise UnsupportedError("it needs a saturated queue")
     return np.where(system.saturated, mean_visit(system) / system.service_moments(1) / mean_cycle(system), np.nan)
 
 
 def p_empty_at_poll(model: Model | System) -> Floats:
-    """1 - lambda_i C_i at a 1-limited queue and 1 - lambda_i C_i (1 - rho_i) at a semi-exhaustive one; else NaN.
+    """Return the probability that the server finds a 1-limited or semi-exhaustive queue empty.
 
-    There a visit that finds customers is one service, or one busy period. The queue must not be saturated,
-    and must have that discipline at all its positions.
+    A visit that finds customers there is one service, or one busy period. So the probability is 1 - lambda_i C_i, or 1
+    - lambda_i C_i (1 - rho_i), where C_i is the mean cycle.
+
+    Parameters
+    ----------
+    model : Model
+        A model with at least one such queue, whose server keeps moving in an empty system.
+
+    Returns
+    -------
+    ndarray
+        One entry for each queue. It is NaN if the queue is saturated, or has another discipline at any position.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.laws.p_empty_at_poll(model).round(4)
+    array([0.8571, 0.7143])
     """
     system = System.of(model)
     require_cycling(system, VISIT_BALANCE)

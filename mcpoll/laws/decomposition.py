@@ -13,7 +13,33 @@ from .scope import FUHRMANN_COOPER, WORK_DECOMPOSITION, require_stationary
 
 
 def mg1_workload_lst(model: Model | System, s: ArrayLike) -> Numbers:
-    """The transform of the work in the same system if its server never pauses, at ``s`` other than 0."""
+    """Return the transform of the workload that the model would have if its server never paused.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    s : array_like
+        The points, other than 0, at which to evaluate the Laplace-Stieltjes transform.
+
+    Returns
+    -------
+    ndarray
+        The values, in the shape of ``s``.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.laws.mg1_workload_lst(model, [0.5, 1]).round(4)
+    array([0.8244, 0.7311])
+    """
     system = System.of(model)
     require_stationary(system, WORK_DECOMPOSITION)
     points = np.asarray(s) + 0.0
@@ -30,10 +56,37 @@ def mg1_workload_lst(model: Model | System, s: ArrayLike) -> Numbers:
 
 
 def work_decomposition(solution: Solution, s: ArrayLike) -> Numbers:
-    """The workload's transform by Groenendijk (1990), theorems 2.2 and 4.1.
+    """Return the transform of the workload by the work decomposition.
 
-    It is `mg1_workload_lst` times the transform of the work while the server is not serving, which
-    is measured on ``solution``. The other side is ``solution.workload().lst(s)``.
+    It is `mg1_workload_lst` times the transform of the work while the server is not serving. The result should equal
+    ``solution.workload().lst(s)``.
+
+    Parameters
+    ----------
+    solution : Solution
+        The solution on which the second factor is measured.
+    s : array_like
+        The points, other than 0, at which to evaluate the transform.
+
+    Returns
+    -------
+    ndarray
+        The values, in the shape of ``s``.
+
+    Raises
+    ------
+    UnsupportedError
+        If the decomposition does not hold for the model, or the method does not give the second factor.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Theorems 2.2 and 4.1.
+
+    Examples
+    --------
+    >>> solution = mp.solve(mp.Model([mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5)), method="chain")
+    >>> np.allclose(mp.laws.work_decomposition(solution, 1), solution.workload().lst(1))
+    True
     """
     plain = mg1_workload_lst(solution.model, s)
     states, probs, _ = details_of(solution).joint("not_serving", None)
@@ -44,10 +97,39 @@ def work_decomposition(solution: Solution, s: ArrayLike) -> Numbers:
 
 
 def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbers:
-    """The generating function of the length that a departure leaves, at ``z`` other than 1.
+    """Return the generating function of the queue length that a departure leaves behind.
 
-    By Fuhrmann and Cooper's decomposition (Groenendijk 1990, theorem 2.4) it is that of M/G/1 times
-    that of the length while the queue is not being served, which is measured on ``solution``.
+    By Fuhrmann and Cooper's decomposition it is that of the M/G/1 queue, times that of the length while the queue is
+    not being served.
+
+    Parameters
+    ----------
+    solution : Solution
+        The solution on which the second factor is measured.
+    queue : int or str
+        The number or name of a queue with single Poisson arrivals and an infinite buffer.
+    z : array_like
+        The points, other than 1, at which to evaluate it.
+
+    Returns
+    -------
+    ndarray
+        The values, in the shape of ``z``.
+
+    Raises
+    ------
+    UnsupportedError
+        If the decomposition does not hold for the queue, or the method does not give the second factor.
+
+    References
+    ----------
+    Fuhrmann and Cooper (1985), as in theorem 2.4 of Groenendijk (1990).
+
+    Examples
+    --------
+    >>> solution = mp.solve(mp.Model([mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5)), method="chain")
+    >>> np.allclose(mp.laws.fuhrmann_cooper(solution, 0, 0.5), solution.queue_length(0, "departure").pgf(0.5))
+    True
     """
     system, points = System.of(solution.model), np.asarray(z) + 0.0
     index = solution.model.index(queue)

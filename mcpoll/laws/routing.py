@@ -14,7 +14,7 @@ from .work_balance import fundamental_matrix
 
 
 def _steps_and_gaps(system: System) -> tuple[Ints, Ints]:
-    """The steps from position i on to j, and from each position on to the next one of its queue."""
+    """Return the steps from position i on to j, and the same with a whole round wherever their queues differ."""
     ROUTING.check(system)
     positions = system.positions
     if not positions.is_periodic:
@@ -25,23 +25,95 @@ def _steps_and_gaps(system: System) -> tuple[Ints, Ints]:
 
 
 def h_matrix(model: Model | System) -> Ints:
-    """H of Groenendijk (1990), equation 5.11: entry [i, j] is 1 if positions i .. j - 1 do not serve j's queue."""
+    """Return the matrix H of a polling table.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a cycle or a polling table.
+
+    Returns
+    -------
+    ndarray
+        Entry [i, j] is 1 if none of the positions i to j - 1 serves the queue of position j, and else 0.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model has another routing.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Equation 5.11.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, 1, "gated"), mp.Queue(0.1, 1, "gated"), mp.Queue(0.1, 1, "gated")]
+    >>> model = mp.Model(queues, mp.Table([0, 1, 0, 2], 0.5))
+    >>> mp.laws.h_matrix(model)[0]
+    array([0, 1, 0, 1])
+    """
     steps, same = _steps_and_gaps(System.of(model))
     return (steps < same.min(axis=0)).astype(int)
 
 
 def z_matrix(model: Model | System) -> Ints:
-    """Z of Groenendijk (1990), equation 5.27: entry [i, j] is 1 if positions i + 1 .. j do not serve i's queue."""
+    """Return the matrix Z of a polling table.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a cycle or a polling table.
+
+    Returns
+    -------
+    ndarray
+        Entry [i, j] is 1 if none of the positions i + 1 to j serves the queue of position i, and else 0.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model has another routing.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Equation 5.27.
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, 1, "gated"), mp.Queue(0.1, 1, "gated"), mp.Queue(0.1, 1, "gated")]
+    >>> model = mp.Model(queues, mp.Table([0, 1, 0, 2], 0.5))
+    >>> mp.laws.z_matrix(model)[0]
+    array([0, 1, 0, 0])
+    """
     steps, same = _steps_and_gaps(System.of(model))
     return (steps < same.min(axis=1, keepdims=True)).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
 class RoutingChain:
-    """The server's positions as a Markov chain (Boxma and Weststrate 1989). They are the queues, except in a table.
+    """This is the Markov chain of the server's positions, which are the queues except in a table.
 
-    ``reversed`` is the chain backwards in time, and ``entrance_times[i, k]`` the mean number of its
-    steps from i until it first enters k.
+    Attributes
+    ----------
+    model : Model
+        The model whose routing it is.
+    stationary : ndarray
+        The share of all visits that go to each position.
+    reversed : ndarray
+        The transition matrix of the chain backwards in time.
+    entrance_times : ndarray
+        Entry [i, k] is the mean number of steps that the reversed chain takes from i until it first enters k.
+
+    References
+    ----------
+    O. J. Boxma and J. A. Weststrate (1989). *Waiting times in polling systems with Markovian server routing.*
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.laws.routing_chain(model).interdeparture_times().round(4).tolist()
+    [[2.0, 1.1], [0.9, 2.0]]
     """
 
     model: Model | System
@@ -50,9 +122,24 @@ class RoutingChain:
     entrance_times: Floats
 
     def interdeparture_times(self, by_lemma: bool = True) -> Floats:
-        """Entry [k, i]: the mean time from the last departure from k to a departure from i.
+        """Return the mean times between the server's departures from two positions.
 
-        Lemma 5.1 gives them from the entrance times; otherwise the N systems of equation 5.19 are solved.
+        Parameters
+        ----------
+        by_lemma : bool, default True
+            Whether to use lemma 5.1 of Boxma and Weststrate (1989). Otherwise the linear systems of their equation 5.19
+            are solved, which gives the same result.
+
+        Returns
+        -------
+        ndarray
+            Entry [k, i] is the mean time from the last departure from k to a departure from i.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> mp.laws.routing_chain(model).interdeparture_times(by_lemma=False)[0].round(4)
+        array([2. , 1.1])
         """
         system = System.of(self.model)
         positions, size = system.positions, len(self.stationary)
@@ -68,7 +155,34 @@ class RoutingChain:
 
 
 def routing_chain(model: Model | System) -> RoutingChain:
-    """The stationary law, the reversed chain and its entrance times. Periodic chains work too."""
+    """Return the Markov chain of the server's positions. It may be periodic.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+
+    Returns
+    -------
+    RoutingChain
+        The stationary distribution, the reversed chain and its entrance times.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result, as when the routing depends on the queue lengths.
+
+    References
+    ----------
+    O. J. Boxma and J. A. Weststrate (1989). *Waiting times in polling systems with Markovian server routing.*
+
+    Examples
+    --------
+    >>> queues = [mp.Queue(0.2, 1, "gated"), mp.Queue(0.1, 1, "gated"), mp.Queue(0.1, 1, "gated")]
+    >>> model = mp.Model(queues, mp.Table([0, 1, 0, 2], 0.5))
+    >>> mp.laws.routing_chain(model).stationary
+    array([0.25, 0.25, 0.25, 0.25])
+    """
     system = System.of(model)
     ROUTING.check(system)
     stationary = system.positions.stationary.copy()

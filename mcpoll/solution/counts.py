@@ -18,7 +18,21 @@ from .distribution import TAIL_MARGIN, Distribution, Values
 
 
 class CountDistribution(Distribution):
-    """``probs[n]`` is P(X = n), each right to within ``error``. No count exceeds ``largest``."""
+    """This is the distribution of a number of customers, or of a time in slots.
+
+    It has the attributes and methods of `Distribution`, and also a probability mass function and a generating function.
+
+    Attributes
+    ----------
+    probs : ndarray
+        Entry n is P(X = n), to within ``error``.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> mp.solve(model).queue_length(0).pmf([0, 1, 2]).round(4)
+    array([0.6044, 0.2871, 0.0835])
+    """
 
     discrete = True
 
@@ -30,10 +44,28 @@ class CountDistribution(Distribution):
 
     def _warn_if_inaccurate(self) -> None:
         if self._is_inaccurate:
-            self._warn(f"its probabilities are only right to within {self.error:.1g}; try method='simulation'")
+            self._warn(f"its probabilities are only right to within {self.error:.1g}")
 
     def pmf(self, n: ArrayLike) -> Values:
-        """P(X = n)."""
+        """Return the probability P(X = n).
+
+        Parameters
+        ----------
+        n : array_like
+            The counts.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, which are 0 for anything but a whole number of at least 0.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> solution.queue_length(0, at="poll").pmf([0, 1]).round(4)
+        array([0.6893, 0.2397])
+        """
         self._warn_if_inaccurate()
         counts = np.asarray(n, dtype=float)
         held = (counts >= 0) & (counts < len(self.probs)) & (counts == np.floor(counts))
@@ -41,7 +73,30 @@ class CountDistribution(Distribution):
         return np.where(held, found, np.where(np.isnan(counts), np.nan, 0))[()]
 
     def pgf(self, z: ArrayLike) -> Values:
-        """E[z^X]. Outside the unit disc the part that was cut off may dominate."""
+        """Return the probability generating function E[z^X].
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a point lies outside the unit disc, where the part of the distribution that was cut off may dominate.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> solution.queue_length(0).pgf([0, 1]).round(4)
+        array([0.6044, 1.    ])
+        """
         self._warn_if_inaccurate()
         points = np.asarray(z)
         if len(self.probs) <= self._largest and (np.abs(points) > 1 + 1e-12).any():
@@ -81,7 +136,26 @@ class CountDistribution(Distribution):
 
 
 class JointDistribution:
-    """The lengths of all queues: ``states[k]`` has probability ``probs[k]``."""
+    """This is the joint distribution of the lengths of all queues.
+
+    Attributes
+    ----------
+    name : str
+        The quantity that has this distribution.
+    states : ndarray
+        A row for each state, with a column for each queue's length.
+    probs : ndarray
+        The probability of each state.
+    error : float
+        An estimate of the absolute error of a probability.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+    >>> joint = mp.solve(model, method="chain").joint()
+    >>> print(round(joint.pmf([0, 0]), 4))
+    0.6926
+    """
 
     def __init__(self, name: str, model: Model, states: Ints, probs: Floats, error: float) -> None:
         self.name, self._model, self.states, self.probs, self.error = name, model, states, probs, error
@@ -100,7 +174,30 @@ class JointDistribution:
         return self._keys(self.states[order]), self.probs[order]
 
     def pmf(self, counts: ArrayLike) -> Values:
-        """The probability of ``counts``, whose last axis has one entry for each queue."""
+        """Return the probability that the queues have the given lengths.
+
+        Parameters
+        ----------
+        counts : array_like
+            The lengths. The last axis has one entry for each queue.
+
+        Returns
+        -------
+        float or ndarray
+            A probability for each set of lengths, which is 0 if it is not among ``states``.
+
+        Raises
+        ------
+        ModelError
+            If the last axis has the wrong size.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.joint().pmf([[0, 0], [1, 0]]).round(4)
+        array([0.6926, 0.1269])
+        """
         wanted = np.asarray(counts, dtype=float)
         if wanted.shape[-1:] != self.states.shape[1:]:
             raise ModelError(
@@ -120,7 +217,31 @@ class JointDistribution:
         lowest: float = 1e-8,
         **style: Any,
     ) -> plots.Axes:
-        """Draw the joint law of two ``queues`` as a heat map, down to the probability ``lowest``. Returns the axes."""
+        """Draw the joint distribution of two queues as a heat map. This needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        queues : pair of int or str, default (0, 1)
+            The queues on the horizontal and the vertical axis.
+        lowest : float, default 1e-8
+            The smallest probability to show.
+        **style
+            Options for matplotlib's ``imshow``, such as ``cmap``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.joint().plot().get_xlabel()
+        'queue 0'
+        """
         pair = [self._model.index(queue) for queue in queues]
         table = np.zeros(self.states[:, pair].max(axis=0) + 1)
         np.add.at(table, tuple(self.states[:, pair].T), self.probs)
@@ -134,11 +255,38 @@ class JointDistribution:
             warnings.warn(message, AccuracyWarning, stacklevel=3)
 
     def mean(self) -> Floats:
+        """Return the mean queue lengths.
+
+        Returns
+        -------
+        ndarray
+            One entry for each queue.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.joint().mean().round(4)
+        array([0.1832, 0.1832])
+        """
         self._warn_if_missing(1e-6, "so the moments are too low")
         return np.array([self.probs @ column for column in self.states.T])
 
     def cov(self) -> Floats:
-        """The covariance matrix of the queue lengths."""
+        """Return the covariance matrix of the queue lengths.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each queue.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.joint().cov()[0].round(4)
+        array([0.1787, 0.0018])
+        """
         mean, blocks = self.mean(), range(0, len(self.probs), 2**16)
         parts = ((self.states[k : k + 2**16] - mean, self.probs[k : k + 2**16]) for k in blocks)
         return np.asarray(sum((centred.T * probs) @ centred for centred, probs in parts))

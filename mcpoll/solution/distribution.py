@@ -1,4 +1,4 @@
-"""What all distributions share. The methods follow `scipy.stats`."""
+"""All distributions share these methods, which follow `scipy.stats`."""
 
 import math
 import operator
@@ -22,9 +22,29 @@ Values = Any
 
 
 class Distribution(ABC):
-    """A distribution on [0, inf). ``name`` says of what, and ``method`` where it comes from.
+    """This is the base class of the distributions that a solution returns, all of which lie on [0, inf).
 
-    ``error`` bounds the absolute error of every probability that it has returned so far.
+    The methods follow `scipy.stats`. They return a number for a number, and an array of the same shape for an array.
+
+    Attributes
+    ----------
+    name : str
+        The quantity that has this distribution.
+    method : str
+        The method that it comes from, which may differ from that of the solution.
+    error : float
+        A bound on the absolute error of every probability that it has returned so far.
+    discrete : bool
+        Whether it lies on the whole numbers.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> wait = mp.solve(model).wait(0)
+    >>> wait.cdf([1, 5]).round(4)
+    array([0.3815, 0.9738])
+    >>> round(wait.std(), 4)
+    1.3493
     """
 
     discrete = False
@@ -38,24 +58,42 @@ class Distribution(ABC):
 
     @abstractmethod
     def _sf(self, x: Floats) -> Floats:
-        """For finite x >= 0."""
+        """Return P(X > x) for finite x >= 0."""
 
     @abstractmethod
     def _isf(self, tail: Floats) -> Floats:
-        """For 0 <= tail <= 1."""
+        """Return the least x with P(X > x) <= tail, for 0 <= tail <= 1."""
 
     @abstractmethod
     def _moment(self, k: int) -> float: ...
 
     @abstractmethod
     def _lst(self, s: Numbers) -> Numbers:
-        """For a complex vector with Re s >= 0."""
+        """Return E[exp(-s X)] for a complex vector with Re s >= 0."""
 
     def _sf_error(self, x: Floats) -> Floats:
         return np.full(len(x), self.error)
 
     def sf(self, x: ArrayLike) -> Values:
-        """P(X > x)."""
+        """Return the tail probability P(X > x).
+
+        Parameters
+        ----------
+        x : array_like
+            The values at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.sf([1, 5]).round(4)
+        array([0.6185, 0.0262])
+        """
         points = np.asarray(x, dtype=float)
         result = np.where(np.isnan(points), np.nan, points < 0)
         inside = np.isfinite(points) & (points >= 0)
@@ -63,16 +101,80 @@ class Distribution(ABC):
         return result[()]
 
     def sf_error(self, x: ArrayLike) -> Values:
-        """A bound on the absolute error of `sf` and `cdf` at ``x``."""
+        """Return a bound on the absolute error of `sf` and `cdf`.
+
+        Parameters
+        ----------
+        x : array_like
+            The values at which the error is wanted.
+
+        Returns
+        -------
+        float or ndarray
+            The bounds. For a simulation they are half-widths of confidence intervals.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> bool(wait.sf_error(5) < 1e-4)
+        True
+        """
         points = np.asarray(x, dtype=float)
         return self._sf_error(np.nan_to_num(points, posinf=0).clip(0).ravel()).reshape(points.shape)[()]
 
     def cdf(self, x: ArrayLike) -> Values:
-        """P(X <= x)."""
+        """Return the distribution function P(X <= x).
+
+        Parameters
+        ----------
+        x : array_like
+            The values at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.cdf([1, 5]).round(4)
+        array([0.3815, 0.9738])
+        """
         return 1 - self.sf(x)
 
     def isf(self, q: ArrayLike) -> Values:
-        """The least x with P(X > x) <= q."""
+        """Return the least x with P(X > x) <= q.
+
+        Parameters
+        ----------
+        q : array_like
+            The tail probabilities, such as 0.01 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+            The quantiles.
+
+        Raises
+        ------
+        ModelError
+            If a probability is not between 0 and 1.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a tail is too small for the accuracy of the solution.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> print(round(wait.isf(0.01), 2))
+        6.11
+        """
         tails = np.asarray(q, dtype=float)
         if ((tails < 0) | (tails > 1)).any():
             raise ModelError(f"a probability must lie between 0 and 1 (write 0.99 for 99%), got {show(q)}", ("q",))
@@ -81,18 +183,92 @@ class Distribution(ABC):
         return result[()]
 
     def ppf(self, q: ArrayLike) -> Values:
-        """The least x with P(X <= x) >= q."""
+        """Return the quantile, which is the least x with P(X <= x) >= q.
+
+        Parameters
+        ----------
+        q : array_like
+            The probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+            The quantiles.
+
+        Raises
+        ------
+        ModelError
+            If a probability is not between 0 and 1.
+
+        Warns
+        -----
+        AccuracyWarning
+            If 1 - q is too small for the accuracy of the solution.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.ppf([0.9, 0.99]).round(2)
+        array([3.5 , 6.11])
+        """
         levels = np.asarray(q, dtype=float)
         return self.isf(np.where((levels < 0) | (levels > 1), levels, 1 - levels))
 
     def moment(self, k: int) -> float:
-        """E[X^k]."""
+        """Return the moment E[X^k].
+
+        Parameters
+        ----------
+        k : int
+            The order of the moment.
+
+        Returns
+        -------
+        float
+            The moment about 0.
+
+        Raises
+        ------
+        ModelError
+            If ``k`` is not a whole number of at least 0.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> round(wait.moment(2), 3)
+        4.64
+        """
         if not (hasattr(k, "__index__") and k >= 0):
             raise ModelError(f"the order of a moment must be a whole number of at least 0, got {k!r}", ("k",))
         return self._moment(operator.index(k)) if k else 1.0
 
     def lst(self, s: ArrayLike) -> Values:
-        """E[exp(-s X)], for real or complex ``s`` with a real part of at least 0."""
+        """Return the Laplace-Stieltjes transform E[exp(-s X)].
+
+        Parameters
+        ----------
+        s : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values, which are complex if ``s`` is.
+
+        Raises
+        ------
+        ModelError
+            If a point is not finite, or has a negative real part.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.lst([0, 1]).round(4)
+        array([1.    , 0.3266])
+        """
         points = np.asarray(s)
         if not (np.isfinite(points) & (points.real >= 0)).all():
             raise ModelError(f"must be finite, with a real part of at least 0, got {show(s)}", ("s",))
@@ -102,9 +278,30 @@ class Distribution(ABC):
         return (values if np.iscomplexobj(points) else values.real)[()]
 
     def plot(self, ax: plots.Axes | None = None, lowest: float = 1e-5, *, up_to: float = 0, **style: Any) -> plots.Axes:
-        """Draw the tail on a log scale, down to ``lowest`` or as far as it is known. Returns the axes.
+        """Draw the tail P(X > x) on a log scale. This needs matplotlib.
 
-        The curve goes on at least to the value ``up_to``.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        lowest : float, default 1e-5
+            The smallest tail to show. The curve ends sooner if the tail is not known that far.
+        up_to : float, default 0
+            A value that the curve must reach, however small the tail is there.
+        **style
+            Options for matplotlib's ``plot``, such as ``label`` and ``color``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.plot(lowest=1e-3).get_yscale()
+        'log'
         """
         lowest, end = self._drawn_to(lowest)
         end = 1.02 * max(end, up_to) or 1.0
@@ -122,18 +319,75 @@ class Distribution(ABC):
         return np.asarray(self.sf(x))
 
     def mean(self) -> float:
+        """Return the mean.
+
+        Returns
+        -------
+        float
+            E[X].
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> round(wait.mean(), 4)
+        1.6791
+        """
         return self.moment(1)
 
     def var(self) -> float:
+        """Return the variance.
+
+        Returns
+        -------
+        float
+            E[X^2] - E[X]^2.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> round(wait.var(), 3)
+        1.821
+        """
         return max(self.moment(2) - self.mean() ** 2, 0.0)
 
     def std(self) -> float:
+        """Return the standard deviation.
+
+        Returns
+        -------
+        float
+            The square root of the variance.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> round(wait.std(), 3)
+        1.349
+        """
         return math.sqrt(self.var())
 
     def median(self) -> float:
+        """Return the median.
+
+        Returns
+        -------
+        float
+            The least x with P(X <= x) >= 0.5.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> round(wait.median(), 2)
+        1.38
+        """
         return float(self.ppf(0.5))
 
     def _checked_moment(self, k: int, value: float, error: float, solution_error: float) -> float:
+        """Return ``value``, with a warning if its ``error`` is larger than that of the solution explains."""
         if error > max(_MOMENT_GOAL, 30 * solution_error) * value:
             self._warn(f"moment {k} is only right to within {error:.1g}, of {value:.3g}; a smaller tol may help")
         return max(value, 0.0)

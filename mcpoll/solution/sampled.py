@@ -19,9 +19,23 @@ _TIE = 1 + 1e-9  # a wait is a difference of clock readings, so its atoms carry 
 
 
 class SampledDistribution(Distribution):
-    """``error`` and `sf_error` are half-widths from the spread between the run's batches, of 95% or more.
+    """This is the empirical distribution of a simulated quantity.
 
-    One that `auto` made simulates on where a question needs it.
+    It has the attributes and methods of `Distribution`. Its ``error`` and `sf_error` are half-widths of confidence
+    intervals of 95% or more, from the spread between the run's batches. If it comes from method "auto", the simulation
+    goes on when a question needs a larger sample.
+
+    Attributes
+    ----------
+    values : ndarray
+        The sample, in ascending order.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> wait = mp.simulate(model, customers=100_000).wait(0)
+    >>> bool(wait.sf_error(5) < 0.02)
+    True
     """
 
     def __init__(self, name: str, sample: Sample) -> None:
@@ -78,7 +92,7 @@ class SampledDistribution(Distribution):
         return np.where(tail == 0, np.inf, self._quantiles(tail))
 
     def _drawn_to(self, lowest: float) -> tuple[float, float]:
-        """A picture shows the sample at hand, down to where few of its values are left."""
+        """Return the smallest tail that the sample at hand shows well, from ``lowest`` up, and where it is."""
         lowest = min(max(lowest, _FEWEST_DRAWN / len(self.values)), 0.1)
         return lowest, float(self._quantiles(np.array([lowest]))[0])
 
@@ -104,16 +118,73 @@ class SampledDistribution(Distribution):
         return self._expected(lambda values, point: np.exp(-point * values), s)
 
     def pgf(self, z: ArrayLike) -> Values:
-        """E[z^X], for a count."""
+        """Return the probability generating function E[z^X] of a count.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The averages over the sample.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.simulate(model, customers=20_000)
+        >>> print(solution.queue_length(0).pgf(0.5).round(1))
+        0.8
+        """
         return self._expected(lambda values, point: point**values, np.asarray(z))[()]
 
     def pmf(self, n: ArrayLike) -> Values:
-        """P(X = n)."""
+        """Return the probability P(X = n).
+
+        Parameters
+        ----------
+        n : array_like
+            The values.
+
+        Returns
+        -------
+        float or ndarray
+            The share of the sample that has each value.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.simulate(model, customers=20_000)
+        >>> print(solution.queue_length(0).pmf(0).round(1))
+        0.6
+        """
         points = np.asarray(n, dtype=float)
         return (self._ranks(points) - np.searchsorted(self.values, points / _TIE)) / len(self.values)
 
     def atoms(self, up_to: float) -> tuple[Floats, Floats]:
-        """The values up to ``up_to`` that came up too often for chance, and their shares of the sample."""
+        """Return the values that came up too often for chance.
+
+        Parameters
+        ----------
+        up_to : float
+            The largest value to look for.
+
+        Returns
+        -------
+        values : ndarray
+            The values, in ascending order.
+        probs : ndarray
+            Their shares of the sample.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.simulate(model, customers=20_000)
+        >>> values, probs = solution.visit(0).atoms(up_to=1)
+        >>> values, probs.round(1)
+        (array([0., 1.]), array([0.7, 0.2]))
+        """
         values = self.values[: self._ranks(np.array([up_to]))[0]]
         first = np.flatnonzero(values > np.append(-1, values[:-1]) * _TIE)
         counts = np.diff(first, append=len(values))
@@ -121,7 +192,25 @@ class SampledDistribution(Distribution):
         return values[(first + counts // 2)[kept]], counts[kept] / len(self.values)
 
     def pdf(self, t: ArrayLike) -> Values:
-        """A histogram's estimate of the density, without the atom at 0."""
+        """Return a histogram's estimate of the density, without the atom at 0.
+
+        Parameters
+        ----------
+        t : array_like
+            The times at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The density.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.simulate(model, customers=20_000)
+        >>> print(solution.wait(0).pdf(2.2).round(1))
+        0.2
+        """
         positive = self.values[self.values > 0]
         if not len(positive):
             return np.zeros(np.shape(t))[()]

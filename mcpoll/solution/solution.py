@@ -36,12 +36,45 @@ TimeLike = TimeDistribution | CountLike
 
 
 class Solution(Tabular):
-    """The stationary behaviour of ``model``. The arrays have one entry for each queue.
+    """A solution describes the stationary behaviour of a model.
 
-    ``mean_wait`` excludes service and is that of admitted customers; ``mean_length`` includes the
-    customer in service; ``loss`` is the fraction turned away. ``error`` estimates the relative error
-    of ``mean_wait`` from above, and ``converged`` says whether it is within ``tol``.
-    Distributions are computed when first asked for.
+    `solve` and `simulate` return it. Its arrays have one entry for each queue, in the model's order. The distributions
+    are computed when they are first asked for.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was solved.
+    mean_wait : ndarray
+        The mean time from an admitted customer's arrival to the start of its service.
+    mean_sojourn : ndarray
+        The mean wait plus the mean service time.
+    mean_length : ndarray
+        The time average of the number of customers, including the one in service.
+    throughput : ndarray
+        The number of customers served in a unit of time.
+    loss : ndarray
+        The share of the arriving customers that find no room.
+    error : ndarray
+        An estimate from above of the relative error of ``mean_wait``. For a simulation it is the half-width of a
+        confidence interval.
+    tol : float
+        The relative error that was asked for.
+    converged : bool
+        Whether every error is within ``tol``.
+    method : str
+        The name of the method that found the solution.
+    info : dict
+        Details of the run, such as "seconds", and "stopped_by" if it fell short.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> solution = mp.solve(model)
+    >>> round(solution.overall_wait, 4)
+    1.76
+    >>> print(round(solution.wait(0).ppf(0.99), 2))
+    6.11
     """
 
     def __init__(self, model: Model, result: Result, tol: float, seconds: float, progress: bool = False) -> None:
@@ -72,19 +105,19 @@ class Solution(Tabular):
         )
 
     def _require_finite(self, what: str, queue: int | None = None) -> None:
-        """None: all queues."""
+        """Refuse to give ``what`` if ``queue`` is saturated. None stands for any queue."""
         for index in np.flatnonzero(self._system.saturated).tolist():
             if queue in (None, index):
                 raise UnsupportedError(f"{what} is infinite, since {self._system.label(index)} is saturated")
 
     @cached_property
     def p_empty_at_poll(self) -> Floats:
-        """For each queue, the share of the visits that find it empty."""
+        """The share of the visits to each queue that find it empty."""
         with self._setting.advising(Output.LENGTHS):
             return self._details.empty_at_poll()
 
     def _arrays(self) -> dict[str, Floats]:
-        """``p_empty_at_poll`` is NaN here if the method does not give it, or not within a few seconds."""
+        """Return the columns of a table. ``p_empty_at_poll`` is NaN if the method cannot give it within seconds."""
         try:
             if "p_empty_at_poll" not in vars(self):
                 self.p_empty_at_poll = self._details.empty_at_poll(quickly=True)
@@ -100,7 +133,34 @@ class Solution(Tabular):
         return self._cache[key]
 
     def queue_length(self, i: int | str, at: str = "time") -> CountLike:
-        """The length of queue ``i``, over time or at its own polls, visit ends or departures (just after them)."""
+        """Return the distribution of the number of customers at a queue, including the one in service.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+        at : {"time", "poll", "visit_end", "departure"}, default "time"
+            When the queue is seen: at an arbitrary time, when the server arrives there, when it leaves, or just after a
+            departure from this queue.
+
+        Returns
+        -------
+        Distribution
+            A `CountDistribution`, or a `SampledDistribution` if it comes from a simulation.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue or epoch.
+        UnsupportedError
+            If the method does not give this distribution, or the queue is saturated.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> round(mp.solve(model).queue_length(0, at="poll").mean(), 4)
+        0.4
+        """
         queue, epoch = self.model.index(i), _epoch(at)
         self._require_finite("this length", queue)
 
@@ -114,7 +174,34 @@ class Solution(Tabular):
         return self._cached(("length", queue, at), make)
 
     def joint(self, at: str = "time", queue: int | str | None = None) -> JointDistribution:
-        """The lengths of all queues, over time or at the epochs of ``queue`` (None: of any queue)."""
+        """Return the joint distribution of the lengths of all queues.
+
+        Parameters
+        ----------
+        at : {"time", "poll", "visit_end", "departure"}, default "time"
+            When the queues are seen, as in `queue_length`.
+        queue : int or str, optional
+            The queue whose polls, visit ends or departures count. By default those of all queues do.
+
+        Returns
+        -------
+        JointDistribution
+            The states and their probabilities.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue or epoch.
+        UnsupportedError
+            If the method does not give this distribution, or a queue is saturated.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.joint(at="poll", queue=0).mean().round(4)
+        array([0.131 , 0.0691])
+        """
         epoch, whose = _epoch(at), None if queue is None else self.model.index(queue)
         self._require_finite("one of the joint lengths")
         if at == "time":
@@ -130,7 +217,7 @@ class Solution(Tabular):
 
     @property
     def p_system_empty_at_poll(self) -> Floats:
-        """For each queue, the probability that the server finds all queues empty when it arrives there."""
+        """The probability that the server finds all queues empty when it arrives at each queue."""
         if self._system.saturated.any():
             return np.zeros(len(self.error))
         polls = (self._details.joint("poll", queue) for queue in range(len(self.model.queues)))
@@ -158,54 +245,297 @@ class Solution(Tabular):
         return self._cached((title, queue), make)
 
     def wait(self, i: int | str) -> TimeLike:
-        """The time from the arrival of an admitted customer at queue ``i`` to the start of its service."""
+        """Return the distribution of the time from an admitted customer's arrival to the start of its service.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            A `TimeDistribution`. In slotted time it is a `CountDistribution`, and from a simulation a
+            `SampledDistribution`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> print(round(mp.solve(model).wait(0).sf(5), 4))
+        0.0262
+        """
         return self._law("the wait", "wait", i)
 
     def sojourn(self, i: int | str) -> TimeLike:
-        """The wait plus the service."""
+        """Return the distribution of a customer's wait plus its service time.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `wait`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> round(solution.sojourn(0).mean(), 4)
+        2.6791
+        """
         return self._law("the sojourn", "wait", i, with_service=True)
 
     def batch_sojourn(self, i: int | str) -> TimeLike:
-        """The time until all customers that one epoch has brought to queue ``i`` are served."""
+        """Return the distribution of the time from a batch's arrival until all its customers at a queue are served.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `wait`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "gated", batch=2)], mp.Cyclic(0.5))
+        >>> round(mp.solve(model).batch_sojourn(0).mean(), 3)
+        2.625
+        """
         return self._law("the sojourn of a batch", "batch_wait", i, with_service=True)
 
     def cycle(self, i: int | str, given_service: bool = False) -> TimeLike:
-        """The time from one poll of queue ``i`` to the next; if ``given_service``, given that it serves there."""
+        """Return the distribution of the time from one poll of a queue to the next.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+        given_service : bool, default False
+            Whether to count only the cycles that begin with a service at this queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `wait`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> round(mp.solve(model).cycle(0).mean(), 4)
+        2.0
+        """
         if given_service:
             return self._law("a cycle with a service", "busy_cycle", i)
         return self._law("the cycle", "cycle", i)
 
     def visit(self, i: int | str) -> TimeLike:
-        """The time from a poll of queue ``i`` until the server is done there."""
+        """Return the distribution of the time from a poll of a queue until the server leaves it.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `wait`. It includes the visits that serve nobody.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> round(solution.visit(0).mean(), 4)
+        0.4
+        """
         return self._law("the visit", "visit", i)
 
     def intervisit(self, i: int | str) -> TimeLike:
-        """The time from the end of a visit to queue ``i`` to its next poll."""
+        """Return the distribution of the time from the end of a visit to a queue until its next poll.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `wait`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> round(solution.intervisit(0).mean(), 4)
+        1.6
+        """
         return self._law("the intervisit time", "intervisit", i)
 
     def served_per_visit(self, i: int | str) -> CountLike:
-        """The number of customers served in a visit to queue ``i``."""
+        """Return the distribution of the number of customers served in a visit to a queue.
+
+        Parameters
+        ----------
+        i : int or str
+            The number or the name of the queue.
+
+        Returns
+        -------
+        Distribution
+            The distribution, of the same kind as that of `queue_length`.
+
+        Raises
+        ------
+        ModelError
+            If there is no such queue.
+        UnsupportedError
+            If the method does not give this distribution, or it does not exist in this model.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> round(solution.served_per_visit(0).mean(), 4)
+        0.1227
+        """
         return self._law("the number served in a visit", "served", i)
 
     def workload(self) -> TimeLike:
-        """The service time that all customers present still need."""
+        """Return the distribution of the service time that all customers present still need.
+
+        Returns
+        -------
+        Distribution
+            The distribution at an arbitrary time, of the same kind as that of `wait`.
+
+        Raises
+        ------
+        UnsupportedError
+            If the method does not give this distribution, or a queue is saturated.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> round(solution.workload().mean(), 4)
+        0.2678
+        """
         return self._law("the workload", "workload", 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_cache": {}}
 
     def chain(self) -> Chain:
-        """The truncated Markov chain that was solved: its states, operator and matrix."""
+        """Return the truncated Markov chain behind the solution.
+
+        Returns
+        -------
+        Chain
+            Its states, stationary distribution and transition matrix.
+
+        Raises
+        ------
+        UnsupportedError
+            If the method has no chain. With "auto" the chain is solved on demand, where that is possible.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> solution.chain().states.max(axis=0).tolist()
+        [2, 2]
+        """
         with self._setting.advising(Output.CHAIN):
             return self._details.chain()
 
     def series(self) -> WaitCurve:
-        """From method "power_series": the coefficients of the mean waits, and their curve against the load."""
+        """Return the mean waits as power series in the load.
+
+        Returns
+        -------
+        WaitCurve
+            The coefficients, and the mean waits at any stable load.
+
+        Raises
+        ------
+        UnsupportedError
+            If the method was not "power_series".
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> curve = mp.solve(model, method="power_series").series()
+        >>> curve.max_load
+        1.0
+        """
         with self._setting.advising(Output.SERIES):
             return self._details.series()
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, valid as JSON: a number that is not finite becomes None."""
+        """Return the results as plain data that is valid as JSON.
+
+        Returns
+        -------
+        dict
+            The queues' names, a list for each array, and ``overall_wait``, ``method``, ``converged`` and ``info``. A
+            number that is not finite becomes None.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> solution.to_dict()["method"]
+        'branching'
+        """
         arrays = self._arrays()
         summary = {
             "overall_wait": self.overall_wait,
@@ -216,7 +546,20 @@ class Solution(Tabular):
         return plain({"names": list(self.model.names), **arrays, **summary})
 
     def to_frame(self) -> Any:
-        """A pandas table with a row for each queue."""
+        """Return the results as a table. This needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each queue, and a column for each array.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model)
+        >>> solution.to_frame()["mean_wait"].round(4).tolist()
+        [1.6791, 1.8139]
+        """
         pandas = require("pandas", extra="pandas")
         index = pandas.Index([queue.name or i for i, queue in enumerate(self.model.queues)], name="queue")
         return pandas.DataFrame(self._arrays(), index=index)

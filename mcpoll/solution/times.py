@@ -26,7 +26,17 @@ _LAST_ATOMS = 1024  # before a quantile; a tail that is flat to within the noise
 
 
 class TimeDistribution(Distribution):
-    """A time with a density, and perhaps atoms. Each question keeps to ``limit``."""
+    """This is the distribution of a time, found by inverting its Laplace-Stieltjes transform.
+
+    It has the attributes and methods of `Distribution`, and also a density and perhaps atoms. Each question to it keeps
+    to the ``time_limit`` of the solve.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> print(round(mp.solve(model).wait(0).pdf(2.2), 3))
+    0.181
+    """
 
     def __init__(self, name: str, transform: Transform, inversion_error: InversionError, limit: QuestionLimit) -> None:
         super().__init__(name, transform.error)
@@ -35,11 +45,15 @@ class TimeDistribution(Distribution):
         self._cost: dict[int, float] = {}  # seconds for one transform value
 
     def _top(self, number: int) -> float:
+        """Return the upper end of a band. The time axis is cut into bands, and each has its own Fourier series."""
         return _FIRST_TOP * self._transform.scale * BAND_RATIO**number
 
     @cached_property
     def _near_zero(self) -> Transform:
-        """Kinks take many terms and allow a larger error, so a cheaper solution serves the short times."""
+        """The transform for short times.
+
+        Kinks take many terms and allow a larger error, so a cheaper solution serves there.
+        """
         full = self._transform
         if full.smooth or full.cheaper is None or full.error > _CHEAPER_ERROR / 30 or self._positive < 0.1:
             return full
@@ -67,7 +81,7 @@ class TimeDistribution(Distribution):
 
     @cached_property
     def _positive(self) -> float:
-        """P(X > 0): at a huge rate only the atom at 0 is left of the transform."""
+        """The probability P(X > 0). At a huge rate only the atom at 0 is left of the transform."""
         return float(np.clip(1 - self._lst(np.array([1e60 / self._transform.scale + 0j]))[0].real, 0, 1))
 
     def _refined(self, number: int, t: Floats, budget: Budget) -> tuple[Floats, Floats]:
@@ -123,7 +137,25 @@ class TimeDistribution(Distribution):
         return self._evaluate(x)[1]
 
     def pdf(self, t: ArrayLike) -> Values:
-        """The density of the part without atoms; at 0, its limit from the right."""
+        """Return the density of the part without atoms.
+
+        Parameters
+        ----------
+        t : array_like
+            The times at which to evaluate it. At 0 it is the limit from the right.
+
+        Returns
+        -------
+        float or ndarray
+            The density.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> wait = mp.solve(model).wait(0)
+        >>> wait.pdf([2.2, 4.2]).round(3)
+        array([0.181, 0.038])
+        """
         points = np.asarray(t, dtype=float)
         density = np.where(np.isnan(points), np.nan, 0.0)
         inside = np.isfinite(points) & (points >= 0)
@@ -136,7 +168,27 @@ class TimeDistribution(Distribution):
         return density[()]
 
     def atoms(self, up_to: float) -> tuple[Floats, Floats]:
-        """The values up to ``up_to`` that have a probability of their own, and those probabilities."""
+        """Return the values that have a probability of their own.
+
+        Parameters
+        ----------
+        up_to : float
+            The largest value to look for.
+
+        Returns
+        -------
+        values : ndarray
+            The values, in ascending order.
+        probs : ndarray
+            Their probabilities.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> values, probs = mp.solve(model).visit(0).atoms(up_to=1)
+        >>> values, probs.round(4)
+        (array([0.]), array([0.6893]))
+        """
         places, probs = self._transform.atoms(up_to)
         places, probs = np.append(0, places[places > 0]), np.append(1 - self._positive, probs[places > 0])
         first = np.flatnonzero(np.diff(places, prepend=-1) > 1e-10 * places)
@@ -154,6 +206,7 @@ class TimeDistribution(Distribution):
         return times
 
     def _quantile(self, level: float) -> float:
+        """Return the least time at which the tail is down to ``level``, moving from band to band to find it."""
         if level == 0:
             return math.inf
         if level < _SMALLEST_TAIL:  # continue the tail exponentially

@@ -16,7 +16,20 @@ _HEAVY_TAIL_SAFETY = 10  # on the error of a series that may be merely asymptoti
 
 
 class WaitCurve:
-    """The mean waits when all arrival rates are scaled together, for any load below ``max_load``."""
+    """This curve gives the mean waits at any load, when all arrival rates are scaled together.
+
+    Attributes
+    ----------
+    max_load : float
+        The load at which the model turns unstable.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+    >>> curve = mp.solve(model, method="power_series").series()
+    >>> curve.mean_wait(0.25).round(4)
+    array([0.896, 0.936])
+    """
 
     def __init__(self, expansion: Expansion) -> None:
         plan = expansion.plan
@@ -33,11 +46,35 @@ class WaitCurve:
 
     @property
     def coefficients(self) -> Floats:
-        """Entry [k, i] multiplies load^k in queue i's mean wait; it is the k-th light-traffic derivative over k!."""
+        """The array whose entry [k, i] multiplies load^k in the mean wait of queue i.
+
+        It is the k-th light-traffic derivative divided by k!.
+        """
         return self._series / self.max_load ** np.arange(len(self._series))[:, None]
 
     def at_share(self, share: float) -> tuple[Floats, Floats]:
-        """One queue's series can look settled by chance, so each gets the largest relative error."""
+        """Return the mean waits and their errors at a share of ``max_load``, without checks or warnings.
+
+        Parameters
+        ----------
+        share : float
+            The load divided by ``max_load``.
+
+        Returns
+        -------
+        waits : ndarray
+            The mean wait at each queue.
+        errors : ndarray
+            The relative errors. One queue's series can look settled by chance, so each gets the largest.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> curve = mp.solve(model, method="power_series").series()
+        >>> waits, errors = curve.at_share(0.25)
+        >>> waits.round(4)
+        array([0.896, 0.936])
+        """
         waits, errors = summed(self._series, share, pole=1, related=True)
         error = self._safety * float((errors / np.maximum(np.abs(waits), 1e-300)).max())
         return np.abs(waits), np.full(len(waits), error if error < 0.5 and waits.min() >= 0 else np.inf)
@@ -52,7 +89,35 @@ class WaitCurve:
         return both[..., 0, :], both[..., 1, :]
 
     def mean_wait(self, load: ArrayLike) -> Floats:
-        """With a last axis for the queues. It warns where `error` exceeds 1e-3."""
+        """Return the mean waits at the given loads.
+
+        Parameters
+        ----------
+        load : array_like
+            The total loads.
+
+        Returns
+        -------
+        ndarray
+            An array of the shape of ``load``, with a last axis added for the queues.
+
+        Raises
+        ------
+        ModelError
+            If a load is negative, or not below ``max_load``.
+
+        Warns
+        -----
+        AccuracyWarning
+            If `error` exceeds 1e-3.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> curve = mp.solve(model, method="power_series").series()
+        >>> curve.mean_wait([0, 0.25]).round(4).tolist()
+        [[0.5, 0.5], [0.896, 0.936]]
+        """
         waits, errors = self._over(load)
         if (inaccurate := errors[..., 0] > _INACCURATE).any():
             least = np.asarray(load)[inaccurate].min()
@@ -61,5 +126,28 @@ class WaitCurve:
         return waits
 
     def error(self, load: ArrayLike) -> Floats:
-        """An estimate from above of the relative error of `mean_wait`."""
+        """Return an estimate from above of the relative error of `mean_wait`.
+
+        Parameters
+        ----------
+        load : array_like
+            The total loads.
+
+        Returns
+        -------
+        ndarray
+            An array of the same shape as `mean_wait` returns.
+
+        Raises
+        ------
+        ModelError
+            If a load is negative, or not below ``max_load``.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
+        >>> curve = mp.solve(model, method="power_series").series()
+        >>> bool(curve.error(0.25).max() < 1e-6)
+        True
+        """
         return self._over(load)[1]

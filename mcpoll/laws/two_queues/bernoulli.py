@@ -22,7 +22,22 @@ _MOST_FACTORS = 3_000  # a product that needs more is refused, not cut short
 
 
 class ExhaustiveBernoulli:
-    """``mean_wait`` is in the model's order. It is the slope of `wait_lst`, so that no formula divides by p."""
+    """This is the solution for an exhaustive queue and a Bernoulli queue.
+
+    Attributes
+    ----------
+    mean_wait : ndarray
+        The mean wait at each queue, in the model's order. It is found as the slope of `wait_lst`, so that no formula
+        divides by the probability of leaving.
+    error : float
+        An estimate of the relative error of the waits.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, mp.Bernoulli(0.5))], mp.Cyclic(0.5))
+    >>> print(mp.laws.two_queues.exhaustive_bernoulli(model).poll_pgf(0, 0, 0).round(4))
+    0.7509
+    """
 
     def __init__(self, index: Callable[[int | str], int], pair: Pair) -> None:
         self._index, self._pair, rule = index, pair, pair.rules[1]
@@ -37,7 +52,31 @@ class ExhaustiveBernoulli:
             raise UnsupportedError(f"it needs its products to keep an accuracy of {LARGEST_ERROR:g}, and they do not")
 
     def poll_pgf(self, queue: int | str, z0: ArrayLike, z1: ArrayLike) -> Numbers:
-        """E[z0^N0 z1^N1] when the server reaches ``queue``, with the lengths in the model's order (30, 31)."""
+        """Return the generating function E[z0^N0 z1^N1] of both lengths at a poll, by equations 30 and 31.
+
+        Parameters
+        ----------
+        queue : int or str
+            The number or the name of the queue that is polled.
+        z0, z1 : array_like
+            The points for the model's queues 0 and 1. They are broadcast against each other.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values.
+
+        Raises
+        ------
+        ModelError
+            If a point lies outside the unit disc.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, mp.Bernoulli(0.5))], mp.Cyclic(0.5))
+        >>> mp.laws.two_queues.exhaustive_bernoulli(model).poll_pgf(1, 1, [0, 0.5]).round(4)
+        array([0.8701, 0.9319])
+        """
         points = np.array(np.broadcast_arrays(z0, z1))
         if not (np.abs(points) <= 1 + 1e-12).all():
             raise ModelError("must lie in the unit disc", ("z",))
@@ -49,7 +88,26 @@ class ExhaustiveBernoulli:
         return (values if np.iscomplexobj(points) else values.real)[()]
 
     def wait_lst(self, queue: int | str, s: ArrayLike) -> Numbers:
-        """E[exp(-s W)] at ``queue`` (33, 38)."""
+        """Return the transform E[exp(-s W)] of the wait at a queue, by equations 33 and 38.
+
+        Parameters
+        ----------
+        queue : int or str
+            The number or the name of the queue.
+        s : array_like
+            Real or complex points, with a real part of at least 0.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values, in the shape of ``s``.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, mp.Bernoulli(0.5))], mp.Cyclic(0.5))
+        >>> mp.laws.two_queues.exhaustive_bernoulli(model).wait_lst(1, [0, 1]).round(4)
+        array([1.    , 0.4797])
+        """
         if self._index(queue) == self._pair.order[0]:
             return transform_at(self._exhaustive_wait, s)
         root = self._mu_2(np.zeros(1, complex)).real
@@ -67,7 +125,7 @@ class ExhaustiveBernoulli:
         return ((self._second(0 * w, w) - 1) / (rate * self._pair.cycle) + self._p) / self._kernel(w, w)
 
     def _kernel(self, x: Numbers, w: Numbers) -> Numbers:
-        """z_2 - (1 - p) B_2."""
+        """Return the kernel z_2 - (1 - p) B_2."""
         return self._p + (1 - self._p) * self._pair.services[1].complement(x) - w / self._pair.rates[1]
 
     def _mu_2(self, v: Numbers) -> Numbers:
@@ -76,7 +134,7 @@ class ExhaustiveBernoulli:
         return rate * (p + (1 - p) * service.complement(busy_exponent(v + rate * p, rate * (1 - p), service)))
 
     def _g(self, w: Numbers) -> tuple[Numbers, Numbers]:
-        """G_p (32) in a form without the pole of Omega, and the v of mu_1 (11)."""
+        """Return G_p (32) in a form without the pole of Omega, and the v of mu_1 (11)."""
         pair = self._pair
         x, (there, back) = busy_exponent(w, pair.rates[0], pair.services[0]), pair.switchovers
         served, returned = pair.services[1].complement(x), back.lst(x)
@@ -98,11 +156,12 @@ class ExhaustiveBernoulli:
         raise UnsupportedError(f"it needs its products to converge within {_MOST_FACTORS:,} factors, and they do not")
 
     def _second(self, v: Numbers, w: Numbers) -> Numbers:
+        """Return F_2."""
         g, following = self._g(w)
         return self._pair.switchovers[0].lst(v + w) * g * self._constant * self._product(following)
 
     def _first(self, v: Numbers, w: Numbers) -> Numbers:
-        """Equation 19."""
+        """Return F_1, by equation 19."""
         pair, emptied, root = self._pair, self._constant * self._product(v), self._mu_2(v)
 
         def at(w: Numbers) -> Numbers:
@@ -117,6 +176,36 @@ def _fits(first: Rule, second: Rule) -> bool:
 
 
 def exhaustive_bernoulli(model: Model) -> ExhaustiveBernoulli:
-    """Generating functions at polls, and the waits' transforms and means. ``stay`` may be 0 or 1."""
+    """Solve an exhaustive queue together with a Bernoulli queue, by infinite products.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of two such queues, with Poisson arrivals and a positive switch-over time. The probability ``stay`` may
+        be 0 or 1.
+
+    Returns
+    -------
+    ExhaustiveBernoulli
+        The means and transforms of the waits, and the generating functions at polls.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is of another kind, or the products converge too slowly.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    J. A. Weststrate and R. D. van der Mei (1994). *Waiting times in a two-queue model with exhaustive and Bernoulli
+    service.*
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, mp.Bernoulli(0.5))], mp.Cyclic(0.5))
+    >>> mp.laws.two_queues.exhaustive_bernoulli(model).mean_wait.round(4)
+    array([0.7626, 1.0498])
+    """
     system = System.of(model)
     return ExhaustiveBernoulli(model.index, as_pair(system, _fits, "an exhaustive and a Bernoulli queue"))

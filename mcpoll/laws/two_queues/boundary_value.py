@@ -28,7 +28,23 @@ Transforms = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Alternating:
-    """Means per queue, in the model's order; ``error`` estimates their relative error from above."""
+    """This is the solution for two 1-limited queues. Its arrays are in the model's order.
+
+    Attributes
+    ----------
+    mean_wait : ndarray
+        The mean wait at each queue.
+    p_system_empty_at_poll : ndarray
+        The probability that both queues are empty when the server reaches each.
+    error : float
+        An estimate from above of the relative error of both arrays.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", count=2)], mp.Cyclic(0.5))
+    >>> mp.laws.two_queues.alternating(model).p_system_empty_at_poll.round(4)
+    array([0.8164, 0.8164])
+    """
 
     mean_wait: Floats
     p_system_empty_at_poll: Floats
@@ -36,10 +52,38 @@ class Alternating:
 
 
 def alternating(model: Model | System) -> Alternating:
-    """Mean waits and F_i(0, 0) of two 1-limited queues that are visited in turn.
+    """Solve two 1-limited queues that are visited in turn, as a boundary value problem.
 
-    The boundary value problem gives the wait at the queue with the lower arrival rate. The other
-    wait follows from the pseudoconservation law (6.39), so that law is no check on this result.
+    That problem gives the wait at the queue with the lower arrival rate. The other wait follows from the
+    pseudoconservation law (6.39), so that law is no check on this result.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of two such queues, with Poisson arrivals and a positive switch-over time.
+
+    Returns
+    -------
+    Alternating
+        The mean waits, and the probabilities of an empty system at the polls.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is of another kind, falls in the case that remark 6.2 leaves open, or makes the integrals converge
+        too slowly.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Section 6.2.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited"), mp.Queue(0.2, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.laws.two_queues.alternating(model).mean_wait.round(4)
+    array([1.1242, 1.5255])
     """
     pair = _busier_first(System.of(model))
     transforms = _tabulated(pair)
@@ -78,7 +122,7 @@ def _busier_first(system: System) -> Pair:
 
 
 def _tabulated(pair: Pair) -> Transforms:
-    """beta_1, beta_2, sigma_1 and sigma_2 on [0, 2 lambda], as one Chebyshev series per octave.
+    """Return a function that gives beta_1, beta_2, sigma_1 and sigma_2 on [0, 2 lambda], by Chebyshev series.
 
     Transforms that need quadrature are too slow to call on every grid. All are analytic and bounded
     for Re x > 0, so on an octave the series converge like 5.8^-degree, whatever the distribution.
@@ -96,7 +140,10 @@ def _tabulated(pair: Pair) -> Transforms:
 
 
 def _contour(pair: Pair, transforms: Transforms, n: int) -> Floats | None:
-    """|w| on F at n angles: the root of |w|^2 = 4 r_1 r_2 beta(lambda (1 - Re w)), by secants (6.14)."""
+    """Return |w| on F at n angles.
+
+    It is the root of |w|^2 = 4 r_1 r_2 beta(lambda (1 - Re w)), found by secants (6.14).
+    """
     rate, cosine = sum(pair.rates), np.cos(midpoints(n)[: n // 2])
     scale = 2 * math.sqrt(pair.rates[0] / rate * pair.rates[1] / rate)
     radius, todo = np.zeros(n // 2), np.arange(n // 2)
@@ -114,7 +161,7 @@ def _contour(pair: Pair, transforms: Transforms, n: int) -> Floats | None:
 
 
 def _log_jump(pair: Pair, transforms: Transforms, log_radius: Floats, angle: Floats) -> Floats | None:
-    """Fourier coefficients of log H (6.25), or None if on this grid its index is not 0 (lemma 6.1)."""
+    """Return the Fourier coefficients of log H (6.25), or None if on this grid its index is not 0 (lemma 6.1)."""
     rate, w = sum(pair.rates), np.exp(log_radius + 1j * angle)[: len(angle) // 2]
     z1, z2 = w * rate / (2 * pair.rates[0]), w.conj() * rate / (2 * pair.rates[1])
     beta1, beta2, sigma1, _ = transforms(rate * (1 - w.real))
@@ -126,7 +173,7 @@ def _log_jump(pair: Pair, transforms: Transforms, log_radius: Floats, angle: Flo
 
 
 def _on_grid(pair: Pair, transforms: Transforms, n: int) -> Alternating | None:
-    """Theorem 6.1 on n points, in the paper's numbering, with rounding as the only error counted."""
+    """Apply theorem 6.1 on n points, in the paper's numbering. Rounding is the only error that is counted."""
     radius = _contour(pair, transforms, n)
     image = None if radius is None else theodorsen(np.log(radius))
     if image is None:
@@ -146,7 +193,7 @@ def _on_grid(pair: Pair, transforms: Transforms, n: int) -> Alternating | None:
 
 
 def _waits(pair: Pair, age: float, age_noise: float) -> tuple[Floats, Floats, float]:
-    """Mean waits, their rounding errors and F_1(0, 1), from age = F_1'(0, 1) / (lambda_2 F_1(0, 1)).
+    """Return the mean waits, their rounding errors and F_1(0, 1), from age = F_1'(0, 1) / (lambda_2 F_1(0, 1)).
 
     W_2 is the second-order term of (6.12) at z_1 = 1 and of (6.40). This equals (6.41) with (6.42),
     but no term of order 1 / lambda_2 has to cancel in light traffic.

@@ -14,7 +14,21 @@ from .pair import ROUNDING, Pair, as_pair, second_moment_of_sum
 
 
 class ExhaustiveLimited:
-    """``mean_wait`` is in the model's order; ``error`` allows for rounding."""
+    """This is the solution for an exhaustive queue and a 1-limited queue.
+
+    Attributes
+    ----------
+    mean_wait : ndarray
+        The mean wait at each queue, in the model's order.
+    error : float
+        An estimate of the relative error from rounding.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.laws.two_queues.exhaustive_limited(model).wait_lst(0, [0.5, 1]).round(4)
+    array([0.7104, 0.5331])
+    """
 
     def __init__(self, index: Callable[[int | str], int], pair: Pair) -> None:
         self._index, self._pair = index, pair
@@ -32,14 +46,33 @@ class ExhaustiveLimited:
         self.error = float(ROUNDING * (1 / u + (np.abs(weights) * there.mean / (1 - first) / waits).max()))
 
     def wait_lst(self, queue: int | str, s: ArrayLike) -> Numbers:
-        """E[exp(-s W)] at ``queue`` (6.70)."""
+        """Return the transform E[exp(-s W)] of the wait at a queue, by equation 6.70.
+
+        Parameters
+        ----------
+        queue : int or str
+            The number or the name of the queue.
+        s : array_like
+            Real or complex points, with a real part of at least 0.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values, in the shape of ``s``.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5))
+        >>> mp.laws.two_queues.exhaustive_limited(model).wait_lst(1, [0, 1]).round(4)
+        array([1.    , 0.4474])
+        """
         rate = self._pair.rates[1]
         if self._index(queue) == self._pair.order[0]:
             return transform_at(self._exhaustive, s)
         return transform_at(partial(across_singularity, self._limited, singular=rate, room=rate), s)
 
     def _exhaustive(self, v: Numbers) -> Numbers:
-        """An M/G/1 queue whose vacation is both switch-overs, with or without a service between them."""
+        """Return the wait's transform in an M/G/1 queue whose vacation is both switch-overs and perhaps a service."""
         pair = self._pair
         there, back = pair.switchovers
         empty = self._p_empty * there.lst(v + pair.rates[1]) / there.lst(pair.rates[1])
@@ -59,7 +92,35 @@ class ExhaustiveLimited:
 
 
 def exhaustive_limited(model: Model) -> ExhaustiveLimited:
-    """The waits of an exhaustive and a 1-limited queue: their means and transforms."""
+    """Solve an exhaustive queue together with a 1-limited queue, in closed form.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of two such queues, with Poisson arrivals and a positive switch-over time.
+
+    Returns
+    -------
+    ExhaustiveLimited
+        The means and the transforms of the waits.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    W. P. Groenendijk (1990). *Conservation Laws in Polling Systems.* Section 6.3.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.1, 1, "1-limited")], mp.Cyclic(0.5))
+    >>> mp.laws.two_queues.exhaustive_limited(model).mean_wait.round(4)
+    array([0.75, 1.25])
+    """
     system = System.of(model)
     pair = as_pair(system, lambda *rules: rules == (Rule(), Rule(limit=1)), "an exhaustive and a 1-limited queue")
     return ExhaustiveLimited(model.index, pair)

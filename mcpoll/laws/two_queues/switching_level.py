@@ -26,7 +26,25 @@ _MOST_BLOCKS = 128  # ends the doubling of the points
 
 @dataclass(frozen=True)
 class ThresholdSolution:
-    """``constants`` are P_j(0) and ``zeros`` those of det A, which lose digits from about level 10."""
+    """This is the solution for an exhaustive queue and a threshold queue.
+
+    Attributes
+    ----------
+    mean_wait : ndarray
+        The mean wait at each queue, in the model's order.
+    error : float
+        An estimate of the relative error of the waits.
+    constants : ndarray
+        The unknowns P_j(0) of Boxma and Down (1997), one for each j below the level.
+    zeros : ndarray
+        The zeros of their determinant in the unit disc. They lose digits from about level 10.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.3, 1, mp.Threshold(0, 2))], mp.Cyclic(0))
+    >>> mp.laws.two_queues.threshold(model).constants.round(4)
+    array([0.2984, 0.0815])
+    """
 
     mean_wait: Floats
     error: float
@@ -42,7 +60,37 @@ def threshold_pair(system: System, switching: bool | None = False) -> Pair:
 
 
 def threshold(model: Model | System) -> ThresholdSolution:
-    """The mean waits. Without switch-over times, that of the threshold queue follows from Kleinrock's law (12)."""
+    """Solve an exhaustive queue together with a queue that the server leaves when the first reaches a level.
+
+    Without switch-over times, the wait at the threshold queue follows from Kleinrock's law (equation 12).
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of two such queues, with Poisson arrivals and a level of at most 100.
+
+    Returns
+    -------
+    ThresholdSolution
+        The mean waits and their error.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is of another kind, or the result would lose too many digits.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    O. J. Boxma and D. G. Down (1997). *Dynamic server assignment in a two-queue model.* Sections 2 and 5.2.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.3, 1, mp.Threshold(0, 2))], mp.Cyclic(0))
+    >>> mp.laws.two_queues.threshold(model).mean_wait.round(4)
+    array([0.4646, 0.5236])
+    """
     pair = threshold_pair(System.of(model), switching=None)
     if pair.rules[1].level > _HIGHEST_LEVEL:
         raise UnsupportedError(f"it needs a level of at most {_HIGHEST_LEVEL}; see solve or threshold_limits")
@@ -64,7 +112,38 @@ def threshold(model: Model | System) -> ThresholdSolution:
 
 
 def threshold_limits(model: Model | System) -> tuple[Floats, Floats]:
-    """The mean waits without switch-overs at level 1, which is priority, and at an infinite level (13)."""
+    """Return the mean waits of the threshold model at level 1 and at an infinite level.
+
+    Parameters
+    ----------
+    model : Model
+        A cycle of an exhaustive and a threshold queue, without switch-over times. Its own level does not matter.
+
+    Returns
+    -------
+    lowest : ndarray
+        The waits at level 1, where the exhaustive queue has priority.
+    highest : ndarray
+        The waits at an infinite level, where both queues are exhaustive.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is outside the conditions of this result.
+    UnstableError
+        If the model is unstable.
+
+    References
+    ----------
+    O. J. Boxma and D. G. Down (1997). *Dynamic server assignment in a two-queue model.* Equation 13.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.2, 1, "exhaustive"), mp.Queue(0.3, 1, mp.Threshold(0, 2))], mp.Cyclic(0))
+    >>> lowest, highest = mp.laws.two_queues.threshold_limits(model)
+    >>> lowest.round(4), highest.round(4)
+    (array([0.3125, 0.625 ]), array([0.5484, 0.4677]))
+    """
     pair = threshold_pair(System.of(model))
     first, second = pair.loads
     own, other = (rate * time.moment(2) for rate, time in zip(pair.rates, pair.services, strict=True))
@@ -80,7 +159,7 @@ def _both_waits(pair: Pair, first: float) -> Floats:
 
 
 def _system(pair: Pair, z: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    """A(z), c(z), and the argument of the transforms at (mu(z), z)."""
+    """Return A(z), c(z), and the argument of the transforms at (mu(z), z)."""
     level, w = pair.rules[1].level, pair.rates[1] * (1 - z)
     x = busy_exponent(w, pair.rates[0], pair.services[0])
     c = pair.services[1].discounted_counts(pair.rates[0], level, w).T
@@ -90,7 +169,10 @@ def _system(pair: Pair, z: Numbers) -> tuple[Numbers, Numbers, Numbers]:
 
 
 def _on_grid(pair: Pair, blocks: list[Numbers]) -> tuple[Floats, Floats, Numbers]:
-    """The trapezoidal rule on the upper half of the circle; the lower half is its mirror image."""
+    """Return the waits, constants and zeros by the trapezoidal rule on the upper half of the circle.
+
+    The lower half is its mirror image.
+    """
     level, (rate_1, rate_2), spare = pair.rules[1].level, pair.rates, 1 - sum(pair.loads)
     residues, shifted, known = np.zeros((level, level)), np.zeros((level, level)), np.zeros(level)
     for z in blocks:

@@ -19,11 +19,29 @@ _EPOCH_NAMES = {Step.POLL: "poll", Step.SERVE: "service", Step.REST: "rest"}
 
 
 class Chain:
-    """The truncated Markov chain behind a solution. One step takes the server once through its positions.
+    """This is the truncated Markov chain behind a solution.
 
-    In state k the queues hold ``states[k]`` customers and the server is at ``positions[k]``, where
-    ``epochs[k]`` is ``"poll"``, ``"service"`` (one is about to start in an open-ended visit) or ``"rest"``.
-    ``phases[k]`` numbers the joint state of the Markovian sources, that of the last one running fastest.
+    One step takes the server once through its positions. Each array has an entry, or a row, for each state.
+
+    Attributes
+    ----------
+    states : ndarray
+        The queue lengths, with a column for each queue.
+    positions : ndarray
+        The position of the server in its routing.
+    epochs : ndarray
+        "poll", "rest", or "service" if one is about to start in a visit without a limit.
+    phases : ndarray
+        The number of the joint state of the Markovian sources, with that of the last source running fastest.
+    stationary : ndarray
+        The stationary distribution.
+
+    Examples
+    --------
+    >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+    >>> chain = mp.solve(model, method="chain").chain()
+    >>> np.allclose(chain.step(chain.stationary), chain.stationary)
+    True
     """
 
     def __init__(self, network: Network, stationary: Floats, memory: float) -> None:
@@ -46,7 +64,31 @@ class Chain:
         return f"<Chain with {len(self):,} states>"
 
     def step(self, distribution: ArrayLike) -> Floats:
-        """x P: the distribution one step later."""
+        """Return the distribution x P that follows x after one step.
+
+        Parameters
+        ----------
+        distribution : array_like
+            The row vector x, with one entry for each state.
+
+        Returns
+        -------
+        ndarray
+            The vector x P.
+
+        Raises
+        ------
+        ModelError
+            If the vector has the wrong length.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> chain = solution.chain()
+        >>> print(chain.step(np.full(len(chain), 1 / len(chain))).sum().round(6))
+        1.0
+        """
         vector = np.ascontiguousarray(distribution, dtype=float).ravel()
         if len(vector) != len(self):
             raise ModelError(
@@ -58,13 +100,31 @@ class Chain:
 
     @property
     def operator(self) -> LinearOperator:
-        """The transpose of P, without its entries: ``operator @ x`` is ``step(x)``."""
+        """The transpose of P as a linear operator that stores no entries: ``operator @ x`` is ``step(x)``."""
         from scipy.sparse.linalg import LinearOperator
 
         return LinearOperator((len(self), len(self)), matvec=self.step, dtype=float)
 
     def matrix(self) -> sparse.csr_array:
-        """P, with rows that sum to 1. It is far denser than its factors, and must fit ``memory_limit``."""
+        """Return the transition matrix P.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The matrix, whose rows sum to 1. It is far denser than the factors that `step` applies.
+
+        Raises
+        ------
+        UnsupportedError
+            If it would not fit the ``memory_limit`` of the solve.
+
+        Examples
+        --------
+        >>> model = mp.Model([mp.Queue(0.1, 1, "1-limited", capacity=2, count=2)], mp.Cyclic(0.5))
+        >>> solution = mp.solve(model, method="chain")
+        >>> np.allclose(solution.chain().matrix().sum(axis=1), 1)
+        True
+        """
         from scipy import sparse
 
         def row(state: int) -> sparse.csr_array:
