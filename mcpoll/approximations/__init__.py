@@ -1,4 +1,4 @@
-"""Published approximations of the mean waits. Outside its assumptions each raises `UnsupportedError`."""
+"""These are published approximations of the mean waits. Outside its assumptions each raises `UnsupportedError`."""
 
 from collections.abc import Callable
 

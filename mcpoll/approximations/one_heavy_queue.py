@@ -1,4 +1,4 @@
-"""Wang's approximations for M equal queues, of which one has a higher arrival rate."""
+"""These are Wang's approximations for M equal queues, of which one has a higher arrival rate."""
 
 from __future__ import annotations
 

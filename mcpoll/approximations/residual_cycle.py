@@ -1,4 +1,4 @@
-"""Approximations that tie every wait to one mean residual cycle R, and take R from the pseudoconservation law.
+"""These approximations tie every wait to one mean residual cycle R, and take R from the pseudoconservation law.
 
 Equation numbers are those of Groenendijk (1990).
 """
@@ -19,7 +19,7 @@ _HEAVY_LOAD, _HEAVY_RATIO = 0.7, 3  # from this load, queues with this multiple 
 
 
 def _waits_obeying(law: ConservationLaw, factors: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, float]:
-    """The waits factors (R + offsets) that obey ``law``, and R."""
+    """Return the waits of the form ``factors * (R + offsets)`` that obey ``law``, and R."""
     residual = float((law.rhs - law.weights @ (factors * offsets)) / (law.weights @ factors))
     return factors * (residual + offsets), residual
 
@@ -38,7 +38,10 @@ def _work_elsewhere(cycle: Cycle, periods: Floats) -> Floats:
 
 
 def _cycle_with(cycle: Cycle, own: Floats) -> Floats:
-    """The root x of x = own + s + G(x) (7.12). G is concave and piecewise linear, so secants from above end on it."""
+    """Return the root x of x = own + s + G(x) (7.12).
+
+    G is concave and piecewise linear, so secants from above end on it.
+    """
     start = own + cycle.switching
     new = start / (cycle.spare + cycle.loads)
     old, old_gap = 2 * new, start + _work_elsewhere(cycle, 2 * new) - 2 * new
@@ -96,7 +99,7 @@ def _kuehn(cycle: Cycle, services: float = 1) -> Floats:
 
 
 def _basic(model: Model | System) -> tuple[Cycle, Floats, Floats]:
-    """Return the cycle, the waits by the basic approximation, and the delay that each customer ahead in a batch adds."""
+    """Return the cycle, the basic approximation's waits, and the delay that each customer ahead in a batch adds."""
     cycle = Cycle.of(model, "groenendijk")
     busy = _cycle_with(cycle, cycle.means)
     factors = _factors(cycle, busy)

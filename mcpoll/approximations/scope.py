@@ -1,4 +1,4 @@
-"""What each approximation takes, and the cyclic systems that most of them are made for."""
+"""This module lists what each approximation takes, and the cyclic systems that most of them are made for."""
 
 from __future__ import annotations
 
@@ -39,7 +39,12 @@ def refusal(name: str, needs: str) -> UnsupportedError:
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """lambda_i, b_i, b2_i and rho_i; the mean switch-over time s in a cycle; and the mean number ahead in a batch."""
+    """A cycle holds the figures that the approximations read.
+
+    ``rates``, ``means``, ``seconds`` and ``loads`` are lambda_i, the first two moments of the service time, and rho_i.
+    ``switching`` is the mean switch-over time in a cycle, and ``ahead`` the mean number ahead of a customer in its
+    batch.
+    """
 
     system: System
     rates: Floats

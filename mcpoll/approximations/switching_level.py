@@ -1,4 +1,4 @@
-"""The approximation of Boxma and Down (1997), section 3, for a threshold without switch-over times."""
+"""This is the approximation of Boxma and Down (1997), section 3, for a threshold without switch-over times."""
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from .scope import SCOPES, refusal
 
 
 def boxma_down(model: Model | System) -> Floats:
-    """From level 1 to infinity the waits close in geometrically, at a ratio q that an estimate for level 2 fixes.
+    """Return the mean waits of the threshold model, interpolated between its two limits.
+
+    From level 1 to infinity the waits close in geometrically, at a ratio q that an estimate for level 2 fixes.
 
     The paper takes q > 0 for granted. A negative q would swing and diverge, so it counts as 0.
     """

@@ -1,4 +1,4 @@
-"""One engine for each method. An engine turns a `System` and a `Budget` into a `Result`."""
+"""There is one engine for each method. An engine turns a `System` and a `Budget` into a `Result`."""
 
 from .methods import METHODS
 

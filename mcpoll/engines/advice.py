@@ -1,4 +1,4 @@
-"""What to use when a method refuses. Engines give only their reason, and this adds a method that would work."""
+"""When a method refuses, its engine gives only the reason. This module adds a method that would work."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Choosing methods as the answer improves: the time goes to whichever should lower the error fastest.
+"""`auto` chooses methods as the answer improves: the time goes to whichever should lower the error fastest.
 
 An exact method that looks cheap is tried at once. Otherwise a short simulation gives a first answer, the queue
 lengths from which the others are forecast, and a pace that they have to beat.
@@ -59,7 +59,7 @@ def _report(results: dict[Method, Result], budget: Budget, line: str) -> None:
 
 
 class _Portfolio:
-    """The methods that share one budget, and the result that each has reached."""
+    """A portfolio holds the methods that share one budget, and the result that each has reached."""
 
     def __init__(self, system: System, budget: Budget) -> None:
         self.results: dict[Method, Result] = {}

@@ -1,4 +1,4 @@
-"""Choosing among the exact methods by what they declare and forecast. `auto`, its fallback and design share this."""
+"""The exact methods are ranked by what they declare and forecast. `auto`, its fallback and design share this."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ Cost = Callable[[Method], float | None]
 
 
 class Chooser:
-    """The exact methods that may be chosen to give ``output`` for ``system``. ``notes`` says how each has fared."""
+    """A chooser ranks the exact methods that give ``output`` for ``system``. ``notes`` says how each has fared."""
 
     def __init__(self, system: System, output: Output = Output.MEANS) -> None:
         self.system = system

@@ -1,4 +1,4 @@
-"""The mean waits of the non-preemptive priority queue, by Cobham's formula, extended to batches."""
+"""This method gives the mean waits of the non-preemptive priority queue, by Cobham's formula, extended to batches."""
 
 import numpy as np
 
@@ -23,7 +23,10 @@ def predicted_seconds(system: System, budget: Budget) -> float:
 
 
 def solve(system: System, budget: Budget) -> Result:
-    """A customer waits for the work found that goes before it, stretched by the classes above that keep arriving."""
+    """Return the mean waits.
+
+    A customer waits for the work found that goes before it, stretched by the classes above that keep arriving.
+    """
     predicted_seconds(system, budget)
     assert system.positions.choice is not None
     ranks, means = system.positions.choice.ranks, system.service_moments(1)

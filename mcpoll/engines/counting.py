@@ -1,4 +1,4 @@
-"""The probabilities of a count from its transform."""
+"""This module finds the probabilities of a count from its transform."""
 
 import warnings
 
@@ -15,7 +15,10 @@ _MOST_VALUES = 2**22  # each costs one value of the transform
 
 
 def inverted_counts(transform: Transform, seconds: float, damping: float = 0.0) -> Counts:
-    """A little ``damping`` keeps the points off the unit circle, where a formula may be 0 / 0."""
+    """Return the probabilities of a count.
+
+    A little ``damping`` keeps the points off the unit circle, where a formula may be 0 / 0.
+    """
     if 8 * transform.scale > _MOST_VALUES:
         raise UnsupportedError("this distribution takes too many values; if it is slotted, use continuous time")
     started = compile_clock.now()

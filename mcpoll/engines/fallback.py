@@ -1,4 +1,4 @@
-"""The fallback of `auto`: other methods answer what the chosen one cannot, or only slowly or roughly."""
+"""In the fallback of `auto`, other methods answer what the chosen one cannot, or only slowly or roughly."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def new_simulation(system: System, budget: Budget) -> tuple[Simulation, Budget]:
 
 
 class Fallback(Forwarding):
-    """The details of a result of `auto`. A question goes to its own method, another exact one, or a simulation."""
+    """These details of a result of `auto` send a question to its own method, another exact one, or a simulation."""
 
     def __init__(self, own: Result, system: System, budget: Budget, simulation: Simulation | None) -> None:
         self._own, self.method, self._own_error = own.details, own.details.method, float(own.error.max())

@@ -1,4 +1,7 @@
-"""Rough queue lengths before anything is solved. They steer the choice of method, and never enter a result."""
+"""This module guesses the queue lengths before anything is solved.
+
+They steer the choice of method, and never enter a result.
+"""
 
 import math
 
@@ -11,7 +14,7 @@ from .budget import Budget
 
 
 def rough_lengths(system: System, budget: Budget) -> Floats:
-    """Mean queue lengths as simulated, or else in the manner of Groenendijk's (1990) basic approximation."""
+    """Return the mean queue lengths as simulated, or else in the manner of Groenendijk's (1990) approximation."""
     if budget.known_lengths is not None:
         return budget.known_lengths
     positions, rates, means = system.positions, system.arrival_rates, system.service_moments(1)
@@ -39,6 +42,6 @@ def rough_lengths(system: System, budget: Budget) -> Floats:
 
 
 def rough_reaches(system: System, lengths: Floats, tol: float) -> Floats:
-    """The lengths at which a truncation would have to cut each queue."""
+    """Return the lengths at which a truncation would have to cut each queue."""
     scales = np.maximum(lengths, 1e-300) / np.clip(system.load, 0.3, 1)
     return np.maximum(1.8 * math.log(30 / tol) / np.log1p(1 / scales), 2)

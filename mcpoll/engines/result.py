@@ -1,4 +1,4 @@
-"""What every engine hands back."""
+"""This module defines what every engine hands back."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def no_atoms(horizon: float) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Transform:
-    """A distribution known by its Laplace-Stieltjes transform.
+    """This is adistribution known by its Laplace-Stieltjes transform.
 
     ``lst(s, noise)`` takes a complex vector with Re s >= 0, and may be off by ``noise``. ``error`` bounds
     what the solution itself adds to any probability. ``scale`` is a typical positive value.
@@ -64,7 +64,9 @@ class Transform:
 
 
 class Counts(NamedTuple):
-    """P(0), P(1), ... to within ``error``. If they stop early, the last holds the rest and ``moment`` is given.
+    """Counts hold P(0), P(1), ... to within ``error``.
+
+    If they stop early, the last holds the rest and ``moment`` is given.
 
     ``is_inaccurate`` ones may be far less accurate than the solution. The mass ``misplaced`` belongs beyond the last.
     """
@@ -84,7 +86,9 @@ class Joint(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Simulated ``values``, each from one of several nearly independent ``batches``; waits come with ``services``.
+    """A sample holds simulated ``values``, each from one of several nearly independent ``batches``.
+
+    Waits come with their ``services``.
 
     ``more`` gives a sample about so many times as large. ``moment`` may know better than the values.
     """
@@ -100,7 +104,7 @@ class Sample(NamedTuple):
 
 
 class Details:
-    """What a method can tell beyond the mean waits. An engine overrides what it supports."""
+    """Details give what a method can tell beyond the mean waits. An engine overrides what it supports."""
 
     method = "this method"
     rough = False
@@ -111,61 +115,70 @@ class Details:
 
     @property
     def own(self) -> Details:
-        """Without help from another engine."""
+        """The details of the method itself, without the fallback to another."""
         return self
 
     def plain_estimates(self) -> tuple[Floats, Floats] | None:
-        """The mean waits and their errors without control variates, which imply the laws; None if there are none."""
+        """Return the mean waits and their errors without control variates, which imply the laws.
+
+        It returns None if there are no such estimates.
+        """
         return None
 
     def seconds_for(self, quantity: Quantity, queue: int) -> float:
-        """A forecast of what one percentile takes; infinite if only moments are known."""
+        """Return a forecast of what one percentile takes; infinite if only moments are known."""
         return 0.0
 
     def empty_at_poll(self, quickly: bool = False) -> Floats:
-        """With ``quickly``, it may refuse what would take many seconds or need a warning."""
+        """Return the share of the polls that find each queue empty.
+
+        With ``quickly``, it may refuse what would take many seconds or need a warning.
+        """
         self.refuse("the probability of an empty queue")
 
     def joint(self, at: Epoch | Literal["not_serving"], queue: int | None) -> Joint:
-        """States and their probabilities at an epoch of ``queue``, or of any queue.
+        """Return the states and their probabilities at an epoch of ``queue``, or of any queue.
 
         "not_serving" means over the time in which it, or any queue, is not served.
         """
         self.refuse("joint distributions")
 
     def length(self, queue: int, at: Epoch) -> Counts | Sample:
-        """The length of one queue at its own epochs."""
+        """Return the length of one queue at its own epochs."""
         states, probs, error = self.joint(at, None if at == "time" else queue)
         return Counts(np.bincount(states[:, queue], probs).astype(float), error)
 
     def mean_lengths_when_idle(self) -> Floats:
-        """The mean queue lengths over the time in which the server serves nobody."""
+        """Return the mean queue lengths over the time in which the server serves nobody."""
         states, probs, _ = self.joint("not_serving", None)
         return probs @ states
 
     def mean_left_behind(self) -> Floats:
-        """For each position, the mean length of its queue when a visit there ends."""
+        """Return, for each position, the mean length of its queue when a visit there ends."""
         self.refuse("the numbers left behind")
 
     def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
-        """For each queue, as measured: an engine that takes them from the laws must not offer them."""
+        """Return each queue's mean cycle and visit as measured.
+
+        An engine that takes them from the laws must not offer them.
+        """
         self.refuse("measured cycles")
 
     def law(self, quantity: Quantity, queue: int) -> Transform | Sample:
-        """The workload is that of all queues."""
+        """Return the distribution of ``quantity`` at ``queue``. The workload is that of all queues."""
         self.refuse(f"the distribution of the {quantity.replace('_', ' ')}")
 
     def series(self) -> WaitCurve:
-        """The mean waits as series in the load."""
+        """Return the mean waits as series in the load."""
         self.refuse("series in the load")
 
     def chain(self) -> Chain:
-        """The Markov chain that was solved."""
+        """Return the Markov chain that was solved."""
         self.refuse("a Markov chain")
 
 
 class Forwarding(Details, ABC):
-    """Hands each question to other details, which `answer` picks."""
+    """These details hand each question to other details, which `answer` picks."""
 
     @abstractmethod
     def answer(self, question: Callable[[Details], T]) -> T: ...
@@ -197,7 +210,7 @@ class Forwarding(Details, ABC):
 
 @dataclass(frozen=True)
 class Result:
-    """Arrays have one entry for each queue. ``error`` bounds the relative error of ``mean_wait``.
+    """A result has arrays with one entry for each queue. ``error`` bounds the relative error of ``mean_wait``.
 
     At a saturated queue only ``throughput`` counts, and ``error`` is that of it.
     """

@@ -1,3 +1,3 @@
-"""Stability of a polling system."""
+"""This package decides whether a polling system is stable."""
 
 from .verdict import Stability, require_stable, stability

@@ -1,4 +1,4 @@
-"""The stability limit where no formula is known: from the throughput of a queue that never empties."""
+"""Where no formula is known, the stability limit follows from the throughput of a queue that never empties."""
 
 import math
 
@@ -16,7 +16,7 @@ _MOST_STEPS = 12  # each solves a chain
 
 
 def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None:
-    """The scale at which a queue turns unstable, and that queue; None if it cannot be found quickly.
+    """Return the scale at which a queue turns unstable, and that queue; None if it cannot be found quickly.
 
     A queue is at its limit when its arrival rate equals its throughput with an endless backlog, all
     other queues being stable then. The likeliest queue is tried first.
@@ -41,7 +41,7 @@ def saturation_limit(system: System, bounds: Bounds) -> tuple[float, int] | None
 
 
 def _tied_queues(system: System, queue: int) -> np.ndarray:
-    """The queues that reach their limit together with ``queue``."""
+    """Return the queues that reach their limit together with ``queue``."""
     rule, demand = system.rules[queue], system.arrival_rates / system.positions.visit_share()
     if rule.watched is not None or not system.is_classical:
         return np.arange(len(demand)) == queue
@@ -67,7 +67,7 @@ def _balance(system: System, saturated: np.ndarray, safe: float, fatal: float, b
 
 
 def _limit_seen_at(system: System, saturated: np.ndarray, scale: float, budget: Budget) -> float | None:
-    """The limit, if the time for switching and finite buffers per service stayed what it is at ``scale``."""
+    """Return the limit, if the time for switching and finite buffers per service stayed what it is at ``scale``."""
     from ..engines.chain.solving import Search
 
     attempt = Search(system.scaled(scale), budget, saturated=saturated | system.saturated).run()

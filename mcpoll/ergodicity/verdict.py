@@ -1,4 +1,4 @@
-"""Whether a model has a stationary distribution, and how far its load is from the limit."""
+"""This module says whether a model has a stationary distribution, and how far its load is from the limit."""
 
 import math
 from dataclasses import dataclass, replace

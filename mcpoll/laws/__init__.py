@@ -1,4 +1,7 @@
-"""The analytic laws of polling systems. They are computed from the model, sharing no result with the engines."""
+"""These are the analytic laws of polling systems.
+
+They are computed from the model, and share no result with the engines.
+"""
 
 from . import two_queues
 from .checks import check

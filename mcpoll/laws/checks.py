@@ -1,4 +1,4 @@
-"""Every law as a test of a solution."""
+"""`check` uses every law as a test of a solution."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
@@ -240,7 +240,7 @@ def _weighted_waits(make_law: Callable[[Solution], Any], solution: Solution) -> 
 
 
 def _mean_work(solution: Solution) -> float:
-    """The mean services of all customers present, saturated queues aside."""
+    """Return the mean services of all customers present, saturated queues aside."""
     system = System.of(solution.model)
     return float(np.where(system.saturated, 0, solution.mean_length) @ system.service_moments(1))
 

@@ -1,4 +1,4 @@
-"""Star, scan, random or any other polling, against cyclic polling of the same queues."""
+"""This module compares star, scan, random or any other polling with cyclic polling of the same queues."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Kleinrock's conservation law, and the pseudoconservation law that extends it to switch-over times."""
+"""This module gives Kleinrock's conservation law, and its extension to switch-over times."""
 
 import math
 from dataclasses import dataclass

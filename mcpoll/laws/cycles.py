@@ -1,4 +1,4 @@
-"""What follows from the balance of work alone: mean cycles, visits and intervisit times, and empty polls."""
+"""The balance of work alone gives the mean cycles, visits and intervisit times, and the share of empty polls."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Decompositions: a quantity is that of a plain M/G/1 queue plus an independent part from the server's absence."""
+"""In a decomposition, a quantity is that of a plain M/G/1 queue plus an independent part from the server's absence."""
 
 import numpy as np
 from numpy.typing import ArrayLike

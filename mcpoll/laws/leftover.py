@@ -1,4 +1,4 @@
-"""The mean work that the server leaves behind at a queue: the only place where a discipline enters the law."""
+"""A discipline enters the pseudoconservation law only through the mean work that the server leaves behind."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,9 @@ from .cycles import cycles_of_reduced
 
 
 class Leftover(NamedTuple):
-    """At position q of queue i it is ``per_visit[q] v_q + per_wait[q] W_i + constant[q]``, v_q the mean visit.
+    """The work left behind at position q of queue i is ``per_visit[q] v_q + per_wait[q] W_i + constant[q]``.
+
+    Here v_q is the mean visit and W_i the mean wait.
 
     ``error`` bounds what the distributions that were consulted add to the sum of the constants.
     """
@@ -29,7 +31,10 @@ class Leftover(NamedTuple):
 
 
 def leftover(system: System, solution: Solution | None) -> Leftover:
-    """Groenendijk (1990), section 3.4, for a reduced system. What has no formula is taken from ``solution``."""
+    """Return the work left behind in a reduced system, by Groenendijk (1990), section 3.4.
+
+    What has no formula is taken from ``solution``.
+    """
     positions, measured, error = system.positions, [], 0.0
     listings = np.bincount(positions.queue).tolist()
     rates, loads, cycles, pairs = (
@@ -84,7 +89,7 @@ def _lacks_pairs(solution: Solution | None, rule: Rule) -> bool:
 
 
 def _served_pairs(solution: Solution, queue: int, limit: float, mean: float) -> tuple[float, float]:
-    """E[G (G - 1)] and its error. It is the sum of 2 n P(G > n) over n below the limit."""
+    """Return E[G (G - 1)] and its error. It is the sum of 2 n P(G > n) over n below the limit."""
     if limit == 2:
         pairs_error = solution.error[queue] + sampling_error(solution, "busy_polls", "polls")[queue]
         return 2 * (mean - 1 + solution.p_empty_at_poll[queue]), 2 * pairs_error

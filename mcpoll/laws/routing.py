@@ -1,4 +1,4 @@
-"""What the routing alone implies: the matrices of a polling table, and the chain of a Markov routing."""
+"""The routing alone determines the matrices of a polling table, and the chain of a Markov routing."""
 
 from dataclasses import dataclass
 

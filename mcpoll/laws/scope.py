@@ -1,4 +1,4 @@
-"""The features that each law holds for, and the further conditions that several laws share."""
+"""This module lists the features that each law holds for, and the further conditions that several laws share."""
 
 from ..engines.advice import solve_instead
 from ..ergodicity import require_stable
@@ -47,7 +47,7 @@ def server_features(system: System) -> list[Feature]:
 
 
 def conserves_work(system: System) -> bool:
-    """Whether the server serves whenever a customer is present."""
+    """Return whether the server serves whenever a customer is present."""
     return not (system.positions.take_time or {Feature.WAKE, Feature.FIXED_TIME} & set(system.features))
 
 
@@ -58,7 +58,7 @@ def require_stationary(system: System, scope: Scope) -> None:
 
 
 def require_cycling(system: System, scope: Scope) -> None:
-    """Refuse the same, and a server that rests because its moves take no time."""
+    """Refuse what `require_stationary` does, and also a server that rests because its moves take no time."""
     require_stationary(system, scope)
     if system.rests:
         raise UnsupportedError("it needs a server that keeps moving in an empty system")

@@ -1,4 +1,4 @@
-"""The mean work in every queue at the end of every visit, for any routing.
+"""This module finds the mean work in every queue at the end of every visit, for any routing.
 
 With m(q, i) the work in queue i after a visit to position q, and v_q the mean visit there,
 
@@ -20,14 +20,20 @@ _MOST_REPEATED = 6_000  # they are the unknowns of a dense system
 
 
 class Balance(NamedTuple):
-    """The mean visits, and the mean work at the start of a switch-over in progress, less its terms in W."""
+    """A balance holds the mean visits, and the mean work at the start of a switch-over in progress.
+
+    The terms in the mean waits are left out of that work.
+    """
 
     visits: Floats
     work: float
 
 
 class _Potential:
-    """Z with (x Z)(I - P) = x whenever x sums to 0. For a fixed round it is a running sum."""
+    """The potential is the matrix Z with (x Z)(I - P) = x whenever x sums to 0.
+
+    For a fixed round it is a running sum.
+    """
 
     def __init__(self, positions: Positions) -> None:
         self.matrix = None if positions.is_periodic else fundamental_matrix(positions.matrix(), positions.stationary)
@@ -40,11 +46,12 @@ class _Potential:
 
 
 def fundamental_matrix(matrix: Floats, stationary: Floats) -> Floats:
-    """(I - P + 1 pi)^-1, which exists for periodic chains too."""
+    """Return (I - P + 1 pi)^-1, which exists for periodic chains too."""
     return np.asarray(np.linalg.inv(np.eye(len(matrix)) - matrix + stationary), float)
 
 
 def balance(system: System, left: Leftover) -> Balance:
+    """Solve the balance equations, given the work that is ``left`` behind at each position."""
     positions, potential = system.positions, _Potential(system.positions)
     pi, queue, loads = positions.stationary, positions.queue, system.loads[positions.queue]
     moving = pi[positions.source] * positions.prob * positions.switchover_moments(1)

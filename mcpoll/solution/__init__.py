@@ -1,4 +1,4 @@
-"""What a solve returns."""
+"""This package holds what a solve returns."""
 
 from .solution import Solution
 

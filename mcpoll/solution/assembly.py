@@ -1,4 +1,4 @@
-"""Turning what an engine knows of a quantity into a distribution."""
+"""These functions turn what an engine knows of a quantity into a distribution."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,7 @@ Law = TypeVar("Law", Transform, Sample)
 
 
 class Setting(NamedTuple):
-    """What a solution's distributions share. ``method`` is the solution's."""
+    """A setting holds what the distributions of one solution share. ``method`` is that of the solution."""
 
     system: System
     method: str
@@ -39,7 +39,7 @@ class Setting(NamedTuple):
 
 
 def with_advice(law: Transform | Sample, setting: Setting, output: Output) -> Transform | Sample:
-    """A transform may refuse only when its values are wanted, so its functions must give advice too."""
+    """Return ``law`` with advice added to its refusals, since a transform may refuse only when it is evaluated."""
     if isinstance(law, Sample):
         return law
     advised = partial(_called_with_advice, setting._replace(method=law.method or setting.method), output)
@@ -54,7 +54,7 @@ def _called_with_advice(setting: Setting, output: Output, function: Callable[...
 def distribution(
     name: str, law: Transform | Counts | Sample, setting: Setting, queue: int | None = None, largest: float = math.inf
 ) -> Distribution:
-    """``queue`` is the queue whose wait or sojourn it is, if any."""
+    """Return the distribution that ``law`` describes. If it is a wait or a sojourn, ``queue`` says where."""
     made: Distribution
     if isinstance(law, Sample):
         made = SampledDistribution(name, law)
@@ -70,7 +70,7 @@ def distribution(
 
 
 def plus(law: Transform | Sample, time: TimeLaw) -> Transform | Sample:
-    """A wait plus the service ``time`` that follows it."""
+    """Return the law of a wait plus the service ``time`` that follows it."""
     if isinstance(law, Sample):
         return _with_services(law, time)
     total = _Sum(law, time)
@@ -99,6 +99,8 @@ def _moment_of_sum(known: MomentOf, time: TimeLaw, k: int) -> tuple[float, float
 
 @dataclass(frozen=True)
 class _Sum:
+    """This is the sum of two independent times, one known by its ``transform``."""
+
     transform: Transform
     time: TimeLaw
 

@@ -1,4 +1,4 @@
-"""Distributions of numbers of customers: at one queue, and at all queues at once."""
+"""These are the distributions of the number of customers at one queue, and at all queues at once."""
 
 import warnings
 from functools import cached_property

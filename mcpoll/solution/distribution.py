@@ -311,7 +311,7 @@ class Distribution(ABC):
         return plots.tail(ax, self.name, points, self._drawn_sf(points), lowest, self.discrete, **style)
 
     def _drawn_to(self, lowest: float) -> tuple[float, float]:
-        """Returns the smallest tail from ``lowest`` up that is known well enough to draw, and where it is."""
+        """Return the smallest tail from ``lowest`` up that is known well enough to draw, and where it is."""
         lowest = min(max(lowest, 2 * TAIL_MARGIN * float(self.sf_error(0))), 0.1)
         return lowest, float(self.isf(lowest))
 

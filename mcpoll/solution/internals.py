@@ -1,4 +1,4 @@
-"""What laws and studies may see of a solution, beyond what its users do."""
+"""These functions give laws and studies the parts of a solution that are not public."""
 
 import copy
 
@@ -33,12 +33,12 @@ def arrays_of(solution: Solution) -> dict[str, Floats]:
 
 
 def mean_and_error(distribution: CountLike) -> tuple[float, float]:
-    """Without a warning, however large the error."""
+    """Return the mean and its error without a warning, however large the error is."""
     return distribution._mean_and_error()
 
 
 def sampling_error(solution: Solution, above: str, below: str) -> Floats:
-    """By queue, the absolute error of a ratio of two of the simulator's totals. It is 0 for any other method."""
+    """Return each queue's absolute error in a ratio of two of the simulator's totals, or 0 for another method."""
     if is_simulated(solution):
         from ..engines.simulation.details import SimulationDetails
         from ..engines.simulation.spreads import spread_of_ratio
@@ -49,7 +49,7 @@ def sampling_error(solution: Solution, above: str, below: str) -> Floats:
 
 
 def without_fallback(solution: Solution) -> Solution:
-    """A view that answers from its own method only, and without control variates, as a check of it must."""
+    """Return a view that answers from its own method only, and without control variates, as a check needs."""
     view, own = copy.copy(solution), solution._details.own
     if own is not solution._details:
         view._details, view._cache = own, {}

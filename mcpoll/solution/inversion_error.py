@@ -1,7 +1,7 @@
-"""How much of a tail may lie in ripples that are too fine for a short Fourier series.
+"""This module bounds the error of a Fourier inversion from the high frequencies that its series leaves out.
 
-Nearly constant times make a tail piecewise straight, or stepped, far from 0. A few transform values cannot show
-that, so it is bounded from the model: random services wash ripples out at a known rate.
+Nearly constant times make a tail piecewise straight, or stepped, far from 0. A few transform values cannot show that,
+so it is bounded from the model: random services damp such oscillations at a known rate.
 """
 
 from dataclasses import dataclass, field
@@ -18,6 +18,7 @@ _DIFFUSE = 5  # phases; the transform of a time with no more has no peak to spea
 
 
 def _is_diffuse(time: TimeLaw) -> bool:
+    """Return whether ``time`` varies so much that it causes no oscillations."""
     if isinstance(time, PhaseLaw):
         return len(time.alpha) <= _DIFFUSE
     return time.mean == 0 or (
@@ -27,7 +28,10 @@ def _is_diffuse(time: TimeLaw) -> bool:
 
 @dataclass(frozen=True)
 class InversionError:
-    """Those of a time of about ``scale``: a wait or sojourn at ``queue``, or with None any other."""
+    """This bounds the inversion error for a time of about ``scale``.
+
+    The time is a wait or a sojourn at ``queue``, or any other time if that is None.
+    """
 
     system: System
     queue: int | None
@@ -35,7 +39,7 @@ class InversionError:
     _rates: dict[complex, float] = field(default_factory=dict)
 
     def __call__(self, s: complex, t: Floats, tail: Floats, kinks_only: bool) -> Floats:
-        """A bound on those of a frequency above that of ``s``."""
+        """Return a bound on what the frequencies above that of ``s`` add to the ``tail`` at the times ``t``."""
         system, queue = self.system, self.queue
         if not system.has_timers and all(map(_is_diffuse, system.times)):
             return np.zeros(len(t))
@@ -54,7 +58,7 @@ class InversionError:
         return 2 * tail * steepness**order * np.exp(-self._damping_rate(s) * np.nan_to_num(serving))
 
     def steps(self, tail: Floats) -> Floats:
-        """A bound on a jump that is not listed as an atom: sums with the light atoms of a time never are."""
+        """Return a bound on a jump that is not listed as an atom, as sums with the light atoms of a time never are."""
         # A series passes a jump at half its height, so no jump is much larger than the tail that it shows.
         return np.minimum(self._light_atom, 3 * np.abs(tail))
 
@@ -70,7 +74,7 @@ class InversionError:
         return light if system.rests and (fixed or together) else 0.0
 
     def _damping_rate(self, s: complex) -> float:
-        """The least, over all kinds of service, at which such a ripple fades in a unit of serving."""
+        """Return the least rate at which any service time damps a frequency above that of ``s``."""
         if s not in self._rates:
             points, rates = s.real + 1j * s.imag * np.append(0, np.geomspace(1, 3, 12)), []
             for time in {queue.service for queue in self.system.queues}:

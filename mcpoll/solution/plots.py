@@ -1,4 +1,4 @@
-"""Pictures of distributions. They need the `plot` extra."""
+"""These functions draw distributions. They need the `plot` extra."""
 
 import re
 from collections.abc import Sequence
@@ -32,12 +32,12 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def literal(text: str) -> str:
-    """``text`` such that matplotlib neither reads it as mathematics nor leaves it out of a legend."""
+    """Return ``text`` in a form that matplotlib neither reads as mathematics nor leaves out of a legend."""
     return ("\N{WORD JOINER}" if text.startswith("_") else "") + printable(text).replace("$", r"\$")
 
 
 def tail(ax: Axes | None, name: str, x: Floats, sf: Floats, lowest: float, discrete: bool, **style: Any) -> Axes:
-    """Adds the tail of the quantity ``name`` to those that ``ax`` has."""
+    """Add the tail of the quantity ``name`` to those that ``ax`` has."""
     ax = axes_or_new(ax)
     is_styled = not style.keys().isdisjoint({"c", "color"})
     style = {"label": literal(name), "drawstyle": "steps-post" if discrete else "default"} | style
@@ -59,14 +59,14 @@ def tail(ax: Axes | None, name: str, x: Floats, sf: Floats, lowest: float, discr
 
 
 def _quantity(name: str) -> str:
-    """Returns "wait" for "the wait at queue 0"."""
+    """Return "wait" for "the wait at queue 0"."""
     if name.startswith("the length of "):
         return "queue length"
     return re.sub(r"^(the|a) ", "", name.partition(" at queue ")[0])
 
 
 def _legend(ax: Axes) -> None:
-    """More tails than there are colours are shaded in their order, and only some of them are named."""
+    """Draw the legend. If there are more tails than colours, they are shaded in order and only some are named."""
     lines = [line for line in ax.lines if line in _TAILS and not _TAILS[line].is_styled]
     if len(lines) <= _COLOURS:
         ax.legend(loc="upper right")
@@ -83,7 +83,7 @@ def _legend(ax: Axes) -> None:
 
 
 def mark_percentiles(ax: Axes, percentiles: Sequence[float]) -> None:
-    """Draws a level line where each tail passes a percentile."""
+    """Draw a level line where each tail passes a percentile."""
     for level in percentiles:
         ax.axhline(1 - level / 100, color="0.4", linewidth=0.7, linestyle=":")
         place = {"xycoords": ("axes fraction", "data"), "xytext": (3, 0), "textcoords": "offset points"}
@@ -91,7 +91,7 @@ def mark_percentiles(ax: Axes, percentiles: Sequence[float]) -> None:
 
 
 def heat_map(ax: Axes | None, title: str, labels: list[str], table: Floats, lowest: float, **style: Any) -> Axes:
-    """``table[m, n]`` is drawn at (m, n), as far as it reaches ``lowest``."""
+    """Draw ``table[m, n]`` at (m, n), as far as it reaches ``lowest``, and return the axes."""
     ax = axes_or_new(ax)
     colors, ticker = (require(f"matplotlib.{module}", extra="plot") for module in ("colors", "ticker"))
     across, up = (index.max() + 1 for index in np.nonzero(table >= min(lowest, table.max())))

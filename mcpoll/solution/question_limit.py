@@ -1,4 +1,4 @@
-"""The time that one question to a distribution may take, and its line of progress."""
+"""Each question to a distribution has its own time limit, and may show its progress."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,12 +12,14 @@ _QUIET_SECONDS = 1.0  # a quicker answer shows no progress
 
 
 class QuestionLimit(NamedTuple):
+    """A question may take ``seconds``, and shows a line on standard error if ``progress`` is set."""
+
     seconds: float
     progress: bool = False
 
     @contextmanager
     def budget_for(self, name: str) -> Iterator[Budget]:
-        """A question that is asked on the way to another shares its time."""
+        """Yield the budget for a question about ``name``. One that is asked on the way to another shares its time."""
         if (outer := question.get()) is not None:
             yield outer
             return

@@ -1,4 +1,4 @@
-"""The empirical distribution of a simulated quantity."""
+"""A simulated quantity has the empirical distribution of its sample."""
 
 from collections.abc import Callable
 

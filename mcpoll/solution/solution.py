@@ -1,4 +1,4 @@
-"""The solution of a model, whichever method found it."""
+"""A `Solution` looks the same whichever method found it."""
 
 from __future__ import annotations
 

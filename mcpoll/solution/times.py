@@ -1,4 +1,4 @@
-"""Distributions of times, worked out from their transforms when they are asked for."""
+"""The distribution of a time is worked out from its transform when it is asked for."""
 
 import math
 from functools import cached_property
@@ -85,7 +85,7 @@ class TimeDistribution(Distribution):
         return float(np.clip(1 - self._lst(np.array([1e60 / self._transform.scale + 0j]))[0].real, 0, 1))
 
     def _refined(self, number: int, t: Floats, budget: Budget) -> tuple[Floats, Floats]:
-        """The tail and its error, with more terms where it converges slowly, as it does near a kink."""
+        """Return the tail and its error, with more terms where it converges slowly, as it does near a kink."""
         band = self._band(number)
         while True:
             tail, error = band.sf(t)
@@ -117,7 +117,7 @@ class TimeDistribution(Distribution):
         return tail, error + self._transform.error
 
     def _negligible_tail(self, number: int) -> float | None:
-        """A bound on the tail in this band, if an earlier one has already reached the noise."""
+        """Return a bound on the tail in this band, if an earlier one has already reached the noise."""
         for earlier in range(1, number):
             with self._limit.budget_for(self.name) as budget:
                 tail, error = self._refined(earlier, np.array([0.6 * self._top(earlier)]), budget)
@@ -254,7 +254,7 @@ class TimeDistribution(Distribution):
 
 
 def _crossing(band: Band, level: float) -> float:
-    """The first time in ``band`` at which the tail is down to ``level``."""
+    """Return the first time in ``band`` at which the tail is down to ``level``."""
     low, high = band.period / 2 / BAND_RATIO, band.period / 2
     inside = band.places[(band.places >= low * (1 - 1e-10)) & (band.places <= high * (1 + 1e-10))]
     for _ in range(9):

@@ -1,4 +1,4 @@
-"""What follows from a model alone: its numeric form, its traffic and its load limits."""
+"""This package holds what follows from a model alone: its numeric form, its traffic and its load limits."""
 
 from .features import Feature
 from .positions import Positions

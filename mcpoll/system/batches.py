@@ -1,4 +1,4 @@
-"""How many customers an epoch brings."""
+"""A `Batch` says how many customers an epoch brings."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-18  # a probability that rounding would lose
 
 @dataclass(frozen=True)
 class Batch:
-    """The law of a batch size X, or of the arrivals in a slot."""
+    """This is the law of a batch size X, or of the arrivals in a slot."""
 
     _written: AnyCount
 
@@ -27,13 +27,13 @@ class Batch:
 
     @cached_property
     def factorial_moment(self) -> float:
-        """E[X (X - 1)]."""
+        """The second factorial moment E[X (X - 1)]."""
         if isinstance(self._written, Discrete):
             return self._written.moment(2) - self.mean
         return 2 * self.mean * (self.mean - 1) if isinstance(self._written, Geometric) else self.mean**2
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The sizes and their probabilities."""
+        """Return the sizes and their probabilities."""
         if isinstance(self._written, Discrete):
             sizes, probs = np.array(self._written.values), np.array(self._written.probs)
             return sizes[probs > 0], probs[probs > 0] / math.fsum(probs)
@@ -48,7 +48,10 @@ class Batch:
 
     @property
     def largest_scale(self) -> float:
-        """Of the arrivals in a slot. A listed count is scaled by making it less often 0."""
+        """The largest factor by which the arrivals in a slot can be scaled.
+
+        A listed count is scaled by making it less often 0.
+        """
         sizes, probs = self.atoms()
         return 1 / probs[sizes > 0].sum() if isinstance(self._written, Discrete) and self.mean else math.inf
 

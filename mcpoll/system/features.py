@@ -1,10 +1,10 @@
-"""The features that a model may have, the keys that bring them, and some groups of them."""
+"""This module lists the features that a model may have, the keys that bring them, and some groups of them."""
 
 from enum import Enum
 
 
 class Feature(Enum):
-    """A property of a model that can change a result. Each value ends the sentence "It does not take".
+    """A feature is a property of a model that can change a result. Each value ends the sentence "It does not take".
 
     A system has the features of what it does, however that is written: `Bernoulli(stay=0)` is `ONE_LIMITED`.
     """

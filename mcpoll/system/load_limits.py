@@ -1,4 +1,4 @@
-"""The closed stability conditions: rho + lambda_i s_i / G_i < 1 for every queue i.
+"""The closed stability conditions have the form rho + lambda_i s_i / G_i < 1 for every queue i.
 
 s_i is the switch-over time between two visits to queue i, and G_i what `visit_capacity` says that a visit can
 serve. For a cycle these are conditions 3.23 to 3.25 of Groenendijk (1990) and 19 of Boxma and Down (1997).
@@ -27,6 +27,7 @@ _KNOWN: WeakKeyDictionary[System, Bounds] = WeakKeyDictionary()
 
 
 def scale_bounds(system: System) -> Bounds:
+    """Return the scales of the arrivals between which each queue turns unstable. They are computed once."""
     if system not in _KNOWN:
         (safe, fatal), starved = _bounds(system), starvation(system)
         _KNOWN[system] = _where_needed(system, np.minimum(safe, starved.safe), np.minimum(fatal, starved.fatal))
@@ -34,7 +35,10 @@ def scale_bounds(system: System) -> Bounds:
 
 
 def _bounds(system: System) -> tuple[Floats | float, Floats | float]:
-    """A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for."""
+    """Return the safe and the fatal scales, leaving starvation aside.
+
+    A finite buffer has no condition. It takes at most the time that its load, or a full visit, asks for.
+    """
     unlimited = np.isinf(system.capacities)
     if system.load and unlimited.all() and system.is_classical and all(r.is_branching for r in set(system.rules)):
         return 1 / system.load, 1 / system.load  # as below, in a tenth of the time
@@ -65,13 +69,13 @@ def _bounds(system: System) -> tuple[Floats | float, Floats | float]:
 
 
 def _where_needed(system: System, safe: Floats | float, fatal: Floats | float) -> Bounds:
-    """Neither a finite buffer nor a queue without arrivals can overflow."""
+    """Return the bounds, made infinite for a finite buffer and for a queue without arrivals, which cannot overflow."""
     free = np.isfinite(system.capacities) | (system.loads == 0)
     return Bounds(np.where(free, np.inf, safe), np.where(free, np.inf, fatal))
 
 
 def _delays(system: System, fewest: Floats, most: Floats) -> tuple[Floats, Floats, Floats]:
-    """As each queue sees it at its limit, the least and most time for a move; and the loads that are not in that.
+    """Return the least and most time of a move as each queue sees it at its limit, and the loads not counted in it.
 
     Visits to saturated queues count as switch-overs, as in the reduced system of section 3.5. So do fixed visits.
     """
@@ -90,7 +94,7 @@ def _delays(system: System, fewest: Floats, most: Floats) -> tuple[Floats, Float
 
 
 def _releases(system: System) -> tuple[Floats, float]:
-    """What releases add to a move: at least that of a queue at its limit, and at most those of all queues."""
+    """Return what releases add to a move: at least that of a queue at its limit, and at most those of all queues."""
     least, most = np.zeros((2, len(system.queues)))
     for index, queue in enumerate(system.queues):
         if queue.release:
@@ -103,14 +107,17 @@ def _releases(system: System) -> tuple[Floats, float]:
 
 
 def _overruns(system: System) -> Floats:
-    """Bounds on the mean time by which the last service outlasts a fixed visit."""
+    """Return bounds on the mean time by which the last service outlasts a fixed visit."""
     if not system.lingers:
         return np.zeros(len(system.queues))
     return np.array([longest_overrun(queue.service, system.slotted) for queue in system.queues])
 
 
 def _dynamic_routing_bounds(system: System, fewest: Floats, most: Floats) -> tuple[Floats | float, float]:
-    """At worst every customer brings the longest move with it, or under `skip_empty` the server skips nothing."""
+    """Return the safe and the fatal scales for a server that looks at the queues.
+
+    At worst every customer brings the longest move with it, or under `skip_empty` the server skips nothing.
+    """
     positions, choice, means = system.positions, system.positions.choice, system.service_moments(1)
     assert choice is not None
     with np.errstate(divide="ignore"):
@@ -134,7 +141,7 @@ def _dynamic_routing_bounds(system: System, fewest: Floats, most: Floats) -> tup
 
 
 def _longest_visit(system: System, queue: int) -> float:
-    """A bound on the mean visit to a finite buffer."""
+    """Return a bound on the mean visit to a finite buffer."""
     rules = system.rules_at(queue)
     services = np.inf if any(rule.net for rule in rules) else services_per_visit(system, queue)[1]
     if all(rule.gate is not None and not rule.net for rule in rules):
@@ -143,7 +150,7 @@ def _longest_visit(system: System, queue: int) -> float:
 
 
 def _first_crossing(system: System, load: float, delay: Floats, services: Floats) -> Floats:
-    """The least scale x at which a queue gets more than its visits serve, if each move takes ``delay``.
+    """Return the least scale x at which a queue gets more than its visits serve, if each move takes ``delay``.
 
     Of its ``services`` a share are busy periods, each of which holds 1 / (1 - x rho_i) services.
     """
@@ -159,7 +166,10 @@ def _first_crossing(system: System, load: float, delay: Floats, services: Floats
 
 
 def _early_token_scale(system: System, queue: int, delay: float) -> float:
-    """Below this scale a timed token's mean allowance, at least timer + rotation - E[cycle], covers its work."""
+    """Return the scale below which a timed token's mean allowance covers its work.
+
+    That allowance is at least timer + rotation - E[cycle].
+    """
     rule, switching = system.rules[queue], delay / system.positions.visit_share()[queue]
     if not rule.rotation or len(system.rules_at(queue)) > 1 or not system.loads[queue]:
         return 0.0
@@ -168,7 +178,7 @@ def _early_token_scale(system: System, queue: int, delay: float) -> float:
 
 
 def _late_token_scale(system: System, queue: int, delay: float, load: float) -> float:
-    """From this scale on, a token that carries its lateness over cannot cover the work of a mean cycle C.
+    """Return the scale from which a token that carries its lateness over cannot cover the work of a mean cycle C.
 
     No lateness is forgiven, so the mean allowance is exactly timer + max(rotation - C, 0). One service overruns it.
     """
@@ -185,6 +195,7 @@ def _late_token_scale(system: System, queue: int, delay: float, load: float) -> 
 
 
 def _threshold_scale(system: System, queue: int, demand: float, safe: float) -> float:
+    """Return the scale at which the condition of a threshold queue holds with equality."""
     from scipy.optimize import brentq
 
     def excess(scale: float) -> float:

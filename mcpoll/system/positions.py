@@ -1,4 +1,4 @@
-"""Every routing as one thing: a Markov chain over positions, each serving one queue."""
+"""Every routing is reduced to one form, a Markov chain over positions that each serve one queue."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Positions:
 
     @classmethod
     def cycle(cls, times: Sequence[TimeLaw]) -> Positions:
-        """Each queue in turn; ``times[i]`` is the move from queue i."""
+        """Return the routing that visits each queue in turn, where ``times[i]`` is the move from queue i."""
         queues, distinct = np.arange(len(times)), {time: k for k, time in enumerate(dict.fromkeys(times))}
         index = np.array([distinct[time] for time in times])
         return cls(queues, queues, np.roll(queues, -1), np.ones(len(times)), index, tuple(distinct))
@@ -51,25 +51,25 @@ class Positions:
         return any(time.mean > 0 for time in self.times)
 
     def matrix(self) -> Floats:
-        """The dense transition matrix P."""
+        """Return the dense transition matrix P."""
         matrix = np.zeros((len(self), len(self)))
         matrix[self.source, self.target] = self.prob
         return matrix
 
     @cached_property
     def stationary(self) -> Floats:
-        """pi: the share of all visits that go to each position."""
+        """The share pi of all visits that go to each position."""
         return np.full(len(self), 1 / len(self)) if self.is_periodic or self.choice else gth(self.matrix())
 
     def visit_share(self) -> Floats:
-        """The share of all visits that go to each queue."""
+        """Return the share of all visits that go to each queue."""
         return np.bincount(self.queue, self.stationary).astype(float)
 
     def switchover_moments(self, k: int) -> Floats:
-        """The k-th moment of each move's time."""
+        """Return the k-th moment of each move's time."""
         return np.array([time.moment(k) for time in self.times])[self.time_index]
 
     @cached_property
     def mean_switchover(self) -> float:
-        """sigma: the mean time of one move."""
+        """The mean time sigma of one move."""
         return float(self.stationary[self.source] * self.prob @ self.switchover_moments(1))

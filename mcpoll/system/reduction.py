@@ -1,4 +1,4 @@
-"""The reduced system of Groenendijk (1990), section 3.5: a visit to a saturated queue is part of a switch-over."""
+"""In the reduced system of Groenendijk (1990), section 3.5, a visit to a saturated queue is part of a switch-over."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,9 @@ from .visit_capacity import services_under
 
 
 def reduced(system: System) -> System:
-    """Each saturated queue keeps its positions but has no customers; its visit lengthens the moves that leave it.
+    """Return the system without its saturated queues' customers.
+
+    Each saturated queue keeps its positions but has no customers; its visit lengthens the moves that leave it.
 
     Those moves are known by two moments only. Asking for one that has no formula raises `UnsupportedError`.
     """
@@ -38,7 +40,7 @@ def reduced(system: System) -> System:
 
 
 def exhaustive_at(system: System, chosen: np.ndarray) -> System:
-    """With exhaustive service at every position of the queues where ``chosen`` is true."""
+    """Return the system with exhaustive service at every position of the queues where ``chosen`` is true."""
     queues = tuple(q._replace(rule=Rule()) if flag else q for q, flag in zip(system.queues, chosen, strict=True))
     order = system.positions.queue.tolist()
     rules = tuple(Rule() if chosen[i] else rule for i, rule in zip(order, system.position_rules, strict=True))
@@ -47,13 +49,13 @@ def exhaustive_at(system: System, chosen: np.ndarray) -> System:
 
 
 def saturated_visits(system: System) -> Floats:
-    """The mean visit at each position of a saturated queue, and 0 at the others."""
+    """Return the mean visit at each position of a saturated queue, and 0 at the others."""
     return np.array([0.0 if visit is None else visit.mean for visit in _visits(system)])
 
 
 @dataclass(frozen=True)
 class _Visit:
-    """``square`` is its second moment, or None if that has no formula."""
+    """This is a visit to a saturated queue. ``square`` is its second moment, or None if that has no formula."""
 
     mean: float
     square: float | None
@@ -80,7 +82,7 @@ def _visit(system: System, queue: int, rule: Rule) -> _Visit:
 
 
 def _timed_square(service: TimeLaw, limit: float, mean: float) -> float | None:
-    """The visit is ``limit`` plus the rest of the service then under way."""
+    """Return the second moment of ``limit`` plus the rest of a service, or None if it has no formula."""
     if (atoms := service.atoms()) is not None and len(atoms[0]) == 1:
         return mean**2
     if (phases := service.phases()) is None:
@@ -95,7 +97,7 @@ def _timed_square(service: TimeLaw, limit: float, mean: float) -> float | None:
 
 @dataclass(frozen=True)
 class _VisitAndMove(TimeLaw):
-    """The sum of the two, which are independent."""
+    """This time is the sum of a visit and a move, which are independent."""
 
     visit: _Visit
     move: TimeLaw

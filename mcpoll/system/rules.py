@@ -1,4 +1,4 @@
-"""Every discipline as one thing: a rule for when a visit ends."""
+"""Every discipline is reduced to one form, a rule for when a visit ends."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,7 +11,9 @@ from .features import Feature
 
 @dataclass(frozen=True)
 class Rule:
-    """When a visit ends. It ends when the queue is empty, unless the server ``lingers`` until its timer runs out.
+    """A rule says when a visit ends.
+
+    It ends when the queue is empty, unless the server ``lingers`` until its timer runs out.
 
     On arrival the server fixes a quota: ``limit``, or with a ``gate`` the smaller of ``limit`` and
     Binomial(customers found, ``gate``). Each service uses one unit of it; if ``net``, each arrival
@@ -63,7 +65,7 @@ class Rule:
 
 
 def rule_of(discipline: kinds.AnyDiscipline) -> Rule:
-    """Disciplines that behave alike get equal rules."""
+    """Return the rule of a discipline. Disciplines that behave alike get equal rules."""
     match discipline:
         case kinds.Exhaustive() | kinds.BinomialExhaustive(serve=1):
             return Rule()
@@ -94,7 +96,10 @@ def rule_of(discipline: kinds.AnyDiscipline) -> Rule:
 
 
 def beside_saturated(rule: Rule, is_saturated: bool, watches_saturated: bool) -> Rule:
-    """A queue that never empties is always at any level, always fills a gate, and gets no arrivals."""
+    """Return the simpler rule that ``rule`` amounts to if its queue, or the one that it watches, is saturated.
+
+    A queue that never empties is always at any level, always fills a gate, and gets no arrivals.
+    """
     if watches_saturated:
         return Rule(limit=1)
     return replace(rule, gate=None, net=False, lingers=False) if is_saturated else rule

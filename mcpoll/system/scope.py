@@ -1,4 +1,4 @@
-"""The one place that refuses a feature."""
+"""This is the one place that refuses a feature."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .system import System
 
 @dataclass(frozen=True)
 class Scope:
-    """The features that an engine, a law, an approximation or a design tool takes. It refuses all others.
+    """A scope lists the features that an engine, a law, an approximation or a design tool takes.
 
     ``subject`` is its name in a refusal. ``advice`` takes a refused system to what the user might do instead.
     The part may still have further conditions, such as a number of queues.

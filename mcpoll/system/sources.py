@@ -1,4 +1,4 @@
-"""The numeric form of arrival epochs that are not Poisson."""
+"""A `Source` is the numeric form of arrival epochs that are not Poisson."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..timelaws import TimeLaw
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Epochs by a clock that runs at ``speed``: a gap, a period and an offset are divided by it.
+    """A source makes epochs by a clock that runs at ``speed``, so its gap, period and offset are divided by that.
 
     A periodic source has a ``period``, and a renewal source a ``gap``. Any that a Markov chain can drive has ``rates``.
     """
@@ -29,7 +29,7 @@ class Source:
 
     @property
     def matrices(self) -> tuple[Floats, Floats]:
-        """D0 and D1."""
+        """The matrices D0 and D1 of the rates without and with an epoch, at the source's speed."""
         assert self.rates is not None
         return self.speed * self.rates[0], self.speed * self.rates[1]
 
@@ -41,7 +41,7 @@ class Source:
 
     @cached_property
     def relaxation_time(self) -> float:
-        """That in which the phase forgets where it was."""
+        """The time in which the phase forgets where it was."""
         generator = np.add(*self.matrices)
         return float(1 / max(np.sort(-np.linalg.eigvals(generator).real)[1], -1e-16 * generator.min()))
 
@@ -50,7 +50,7 @@ class Source:
 
 
 def source_of(process: AnyProcess | None) -> Source | None:
-    """None for a Poisson stream, however it is written."""
+    """Return the source of an arrival process, or None for a Poisson stream, however it is written."""
     if process is None:
         return None
     if isinstance(process, Periodic):

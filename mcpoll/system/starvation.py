@@ -1,4 +1,4 @@
-"""When arrivals that never pause keep the server from a queue for ever, however small that queue's load is.
+"""Arrivals that never pause can keep the server from a queue for ever, however small that queue's load is.
 
 Poisson and Markovian arrivals pause for any length of time now and then, so a finite buffer that they overload still
 empties. A timer, a bounded renewal gap and a count that is never 0 in a slot do not. What decides is then the most
@@ -30,7 +30,7 @@ class Starvation(NamedTuple):
 
 
 class _Feed(NamedTuple):
-    """Arrivals that never pause, from the scale ``onset`` on.
+    """A feed is a stream of arrivals that never pauses, from the scale ``onset`` on.
 
     At scale 1 the most favourable run admits at most ``rate`` customers in a unit of time, and serves each
     within ``service``.
@@ -47,6 +47,7 @@ _KNOWN: WeakKeyDictionary[System, Starvation] = WeakKeyDictionary()
 
 
 def starvation(system: System) -> Starvation:
+    """Return the scales of the arrivals from which each queue may starve, and must. They are computed once."""
     if system not in _KNOWN:
         _KNOWN[system] = _starvation(system)
     return _KNOWN[system]
@@ -100,7 +101,7 @@ def _starvation(system: System) -> Starvation:
 
 
 def _feed(system: System, queue: int) -> _Feed | None:
-    """None if the arrivals can pause for any length of time, at any scale."""
+    """Return the feed of ``queue``, or None if its arrivals can pause for any length of time, at any scale."""
     station, room = system.queues[queue], system.capacities[queue]
     if not system.loads[queue]:
         return None
@@ -134,12 +135,12 @@ def _support(time: TimeLaw) -> tuple[float, float] | None:
 
 
 def _shortest(time: TimeLaw) -> tuple[float, float]:
-    """Bounds on the lower end of its range."""
+    """Return bounds on the smallest value that ``time`` can take."""
     ends = _support(time)
     return (0.0, time.mean) if ends is None else (max(ends[0], 0.0),) * 2
 
 
 def _longest(time: TimeLaw) -> tuple[float, float]:
-    """Bounds on the upper end of its range."""
+    """Return bounds on the largest value that ``time`` can take."""
     ends = _support(time)
     return (time.mean, math.inf) if ends is None else (ends[1], ends[1])

@@ -1,4 +1,4 @@
-"""The numeric form of a model: all that an engine, a law or an approximation reads."""
+"""A `System` is the numeric form of a model. It is all that an engine, a law or an approximation reads."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ from .sources import Source, source_of
 
 
 class Station(NamedTuple):
-    """A queue. Epochs come at ``rate`` and each brings a ``batch``; in slotted time every slot is an epoch.
+    """A station is one queue.
+
+    Epochs come at ``rate`` and each brings a ``batch``; in slotted time every slot is an epoch.
 
     The epochs are Poisson unless there is a ``source``. If its positions in a table differ, ``rule`` is
     that of the first.
@@ -43,7 +45,7 @@ class Station(NamedTuple):
 
 
 class JointStream(NamedTuple):
-    """Poisson epochs that bring ``sizes[i]`` customers to queue i."""
+    """The epochs of a joint stream are Poisson, and each brings ``sizes[i]`` customers to queue i."""
 
     rate: float
     sizes: tuple[int, ...]
@@ -51,7 +53,10 @@ class JointStream(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Equal times are one object. The arrays have an entry for each queue, and are read-only."""
+    """A system is the numeric form of a model.
+
+    Equal times are one object. The arrays have an entry for each queue, and are read-only.
+    """
 
     queues: tuple[Station, ...]
     positions: Positions
@@ -66,7 +71,7 @@ class System:
 
     @staticmethod
     def of(model: Model | System) -> System:
-        """It is built once, and kept for as long as the model lives."""
+        """Return the system of ``model``. It is built once, and kept for as long as the model lives."""
         if isinstance(model, System):
             return model
         if id(model) not in _BUILT:
@@ -76,7 +81,7 @@ class System:
         return _BUILT[id(model)]
 
     def scaled(self, factor: float) -> System:
-        """With ``factor`` times the arrivals."""
+        """Return the system with ``factor`` times the arrivals."""
         if self.slotted:
             queues = tuple(q if q.saturated else q._replace(batch=q.batch.scaled(factor)) for q in self.queues)
         else:
@@ -121,12 +126,12 @@ class System:
         return CLASSICAL.issuperset(self.features)
 
     def label(self, index: int) -> str:
-        """How a message refers to a queue."""
+        """Return the words by which a message refers to a queue."""
         name = self.queues[index].name
         return f"queue {index}" if name is None else f"queue {index} ({name!r})"
 
     def service_moments(self, k: int) -> Floats:
-        """b_i for k = 1, and b_i^(k)."""
+        """Return the k-th moment of each queue's service time."""
         if k not in self._moments:
             moment = cache(lambda law: law.moment(k))
             self._moments[k] = _read_only([moment(queue.service) for queue in self.queues])
@@ -134,13 +139,16 @@ class System:
 
     @cached_property
     def arrival_rates(self) -> Floats:
-        """lambda_i: the customers offered per unit of time."""
+        """The rates lambda_i at which customers are offered."""
         own = np.array([queue.rate * queue.batch.mean for queue in self.queues])
         return _read_only(sum((rate * np.array(sizes) for rate, sizes in self.joint_arrivals), own))
 
     @cached_property
     def own_pair_rates(self) -> Floats:
-        """K_ii: the rate of ordered pairs that reach queue i together; in slotted time, beyond a Poisson count's."""
+        """The rates K_ii of ordered pairs that reach queue i together.
+
+        In slotted time those of a Poisson count are taken off.
+        """
         pairs = np.array([queue.rate * queue.batch.factorial_moment for queue in self.queues])
         for rate, sizes in self.joint_arrivals:
             pairs += rate * np.multiply(sizes, np.subtract(sizes, 1))
@@ -155,7 +163,7 @@ class System:
 
     @cached_property
     def loads(self) -> Floats:
-        """rho_i."""
+        """The load rho_i that is offered to each queue."""
         return _read_only(self.arrival_rates * self.service_moments(1))
 
     @property
@@ -176,7 +184,7 @@ class System:
 
     @cached_property
     def served_rules(self) -> list[tuple[int, Rule]]:
-        """Each queue with each of its rules."""
+        """The distinct pairs of a queue and a rule under which it is served."""
         return list(dict.fromkeys(zip(self.positions.queue.tolist(), self.position_rules, strict=True)))
 
     def rules_at(self, queue: int) -> set[Rule]:
@@ -186,7 +194,7 @@ class System:
 
     @cached_property
     def sources(self) -> dict[int, Source]:
-        """By queue, for those that have arrivals other than Poisson ones."""
+        """The source of each queue whose arrivals are not Poisson."""
         return {index: q.source for index, q in enumerate(self.queues) if q.source and q.rate * q.batch.mean}
 
     @cached_property

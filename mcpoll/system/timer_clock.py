@@ -1,4 +1,4 @@
-"""The readings of a timer when service times take finitely many values."""
+"""This module lists the readings of a timer when service times take finitely many values."""
 
 import heapq
 from typing import NamedTuple
@@ -12,7 +12,9 @@ _MOST_STEPS = 100 * MOST_READINGS  # from one reading to the next, for a time wi
 
 
 class Readings(NamedTuple):
-    """The elapsed times at which a service can start, in order, in a visit to a queue that never empties.
+    """The readings are the elapsed times at which a service can start, in a visit to a queue that never empties.
+
+    They are numbered in ascending order.
 
     Reading r comes up with probability ``chances[r]``. After it, a service of the v-th value leads to
     reading ``following[r][v]``, or to None if the time is up.
@@ -23,7 +25,7 @@ class Readings(NamedTuple):
 
 
 def readings(values: Floats, probs: Floats, limit: float) -> Readings | None:
-    """None if there are more than `MOST_READINGS`. The values must be positive."""
+    """Return the readings for services of these positive ``values``, or None if there are too many."""
     if len(values) > MOST_READINGS:
         return None
     result = Readings([], [])

@@ -1,4 +1,4 @@
-"""All arrivals as one stream of epochs, each bringing a vector of customers."""
+"""All arrivals are merged into one stream of epochs, each of which brings a vector of customers."""
 
 from __future__ import annotations
 
@@ -71,12 +71,12 @@ class Traffic:
 
     @cached_property
     def chances(self) -> Floats:
-        """Entry [j, k]: the probability of ``jumps[j]`` in phase k."""
+        """The array whose entry [j, k] is the probability of ``jumps[j]`` in phase k."""
         return np.array([moves @ np.ones(self.phases) for moves in self.phase_moves] or self.probs[:, None])
 
     @cached_property
     def recent_surplus(self) -> dict[float, Floats]:
-        """By a span of time, the customers beyond the average that have come in it, by present phase and queue.
+        """The customers beyond the average that have come in a recent span, by span, present phase and queue.
 
         The spans are the means of exponential times, from one epoch up to where rounding takes over.
         """
@@ -89,13 +89,16 @@ class Traffic:
         return {span: np.linalg.solve(np.eye(self.phases) / span - back, surplus) for span in spans.tolist()}
 
     def at_queue(self, queue: int) -> Traffic:
-        """The stream that one queue sees, if that is a Poisson one."""
+        """Return the stream that one queue sees, if that is a Poisson one."""
         sizes = self.jumps[:, queue]
         probs = self.probs[sizes > 0]
         return Traffic(self.rate * probs.sum(), sizes[sizes > 0, None], probs / probs.sum(), self.slotted)
 
     def epochs_during(self, time: TimeLaw, terms: int, s: Numbers | None = None) -> Numbers:
-        """a_j: the probabilities of j < terms epochs during ``time``; with ``s``, a column discounted at each."""
+        """Return the probabilities a_j of j < ``terms`` epochs during ``time``.
+
+        With ``s``, there is a column discounted at each rate.
+        """
         if not self.slotted:
             return time.poisson_counts(self.rate, terms) if s is None else time.discounted_counts(self.rate, terms, s)
         atoms = time.atoms()
@@ -105,7 +108,7 @@ class Traffic:
         return binomial_pmf(np.arange(terms)[:, None], slots, self.rate) @ weights
 
     def customers_during(self, time: TimeLaw, terms: int) -> Floats:
-        """The probabilities of 0 .. terms - 1 customers during ``time``, for the stream of one queue."""
+        """Return the probabilities of 0 .. terms - 1 customers during ``time``, for the stream of one queue."""
         batch, counts = np.bincount(self.jumps[:, 0], self.probs)[:terms], np.zeros(terms)
         for weight in self.epochs_during(time, terms)[::-1]:
             counts = np.convolve(counts, batch)[:terms]
@@ -113,7 +116,7 @@ class Traffic:
         return counts
 
     def divisor(self, x: Numbers, y: Numbers, s: complex) -> Numbers:
-        """The integral of f(T - u) g(u) over u < T is (f(T) - g(T)) over this.
+        """Return the d for which the integral of f(T - u) g(u) over u < T is (f(T) - g(T)) / d.
 
         f(t) is E[x^(epochs in t)] and g(t) is exp(-s t) E[y^(epochs in t)].
         """
@@ -123,7 +126,7 @@ class Traffic:
 
 
 def negligible_rate(system: System) -> float:
-    """A rate that changes no result, for a queue without arrivals."""
+    """Return a rate that changes no result, for a queue without arrivals."""
     rates, longest = system.arrival_rates, max(system.service_moments(1).max(), system.positions.mean_switchover)
     return float(_NEGLIGIBLE_SHARE * rates[rates > 0].min(initial=1 / longest))
 
@@ -135,7 +138,10 @@ def require_resolvable(load: float, method: str) -> None:
 
 
 def require_one_way_to_rest(system: System, method: str) -> None:
-    """If all customers come to one queue, a resting server stays for ever at whichever of its listings it is."""
+    """Refuse a system whose resting server has no unique stationary place.
+
+    If all customers come to one queue, a resting server stays for ever at whichever of its listings it is.
+    """
     rates = system.arrival_rates
     is_repeated = np.count_nonzero(system.positions.queue == rates.argmax()) > 1
     if system.rests and is_repeated and np.sort(rates)[:-1].sum() <= 1e-6 * rates.max():
@@ -156,7 +162,7 @@ def _per_epoch(streams: list[tuple[Ints, Floats]], system: System) -> tuple[Ints
 
 
 def _uniformised(streams: list[tuple[Ints, Floats]], system: System) -> Traffic:
-    """The sources side by side, as a Kronecker sum, with the Poisson streams as moves that keep the phase."""
+    """Return the traffic of the sources as a Kronecker sum, with the Poisson streams as moves that keep the phase."""
     sources = {queue: source.matrices for queue, source in system.sources.items()}
     counts = [len(silent) for silent, _ in sources.values()]
     if (phases := math.prod(counts)) > _MOST_PHASES:
@@ -183,7 +189,7 @@ def _uniformised(streams: list[tuple[Ints, Floats]], system: System) -> Traffic:
 
 
 def _per_slot(streams: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
-    """The product of the queues' counts, without what is negligible even beside its rarest part."""
+    """Return the product of the queues' counts, without what is negligible even beside its rarest part."""
     jumps, weights, rarest = np.zeros((1, 0), np.int32), np.ones(1), np.ones(1)
     for sizes, probs in streams:
         old, new = np.divmod(np.arange(len(weights) * len(sizes)), len(sizes))

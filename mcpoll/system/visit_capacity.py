@@ -1,4 +1,4 @@
-"""G_i: the mean number of services in a visit to a queue that never runs out of customers."""
+"""This module finds G_i, the mean number of services in a visit to a queue that never runs out of customers."""
 
 import math
 
@@ -15,7 +15,7 @@ _HIGHEST_LEVEL = 2_000  # the exact condition costs more with the level; beyond 
 
 
 def services_per_visit(system: System, queue: int) -> tuple[float, float]:
-    """Bounds on G_i that hold at any load, over all its visits; for a ``net`` rule, on the number of busy periods."""
+    """Return bounds on G_i that hold at any load, over all visits. For a ``net`` rule they count busy periods."""
     if system.table_rules is None:
         return services_under(system, queue, system.rules[queue])
     rules = (system.table_rules[position] for position in np.flatnonzero(system.positions.queue == queue).tolist())
@@ -24,7 +24,7 @@ def services_per_visit(system: System, queue: int) -> tuple[float, float]:
 
 
 def services_under(system: System, queue: int, rule: Rule) -> tuple[float, float]:
-    """The same for the visits under one ``rule``."""
+    """Return the bounds of `services_per_visit` for the visits under one ``rule``."""
     if rule.rotation:
         service, longest = (
             system.queues[queue].service,
@@ -45,7 +45,7 @@ def services_under(system: System, queue: int, rule: Rule) -> tuple[float, float
 
 
 def _shortest_cycle(system: System, queue: int) -> float:
-    """A bound from below on the time between two polls."""
+    """Return a bound from below on the time between two polls."""
     positions = system.positions
     if system.rests or not positions.is_periodic or np.count_nonzero(positions.queue == queue) > 1:
         return 0.0
@@ -54,7 +54,7 @@ def _shortest_cycle(system: System, queue: int) -> float:
 
 
 def services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
-    """The renewal function: one service, and one more for each that ends before ``limit``."""
+    """Return bounds on the renewal function: one service, and one more for each that ends before ``limit``."""
     if (phases := time.phases()) is not None:
         from scipy.linalg import expm
 
@@ -81,7 +81,7 @@ def services_within(time: TimeLaw, limit: float) -> tuple[float, float]:
 
 
 def longest_overrun(time: TimeLaw, slotted: bool) -> float:
-    """A bound on the mean rest of the service under way at any fixed time: Lorden's, or a better one."""
+    """Return a bound on the mean rest of the service under way at any fixed time: Lorden's, or a better one."""
     bounds = [time.moment(2) / time.mean]
     if (atoms := time.atoms()) is not None:
         bounds.append(atoms[0].max() - slotted)
@@ -91,7 +91,7 @@ def longest_overrun(time: TimeLaw, slotted: bool) -> float:
 
 
 def follows_watched_queue(system: System, queue: int) -> bool:
-    """Whether the queue that a threshold watches has always just been emptied when the server sets out."""
+    """Return whether the queue that a threshold watches has always just been emptied when the server sets out."""
     rule, positions = system.rules[queue], system.positions
     if not system.is_classical or rule.watched is None:
         return False
@@ -101,7 +101,7 @@ def follows_watched_queue(system: System, queue: int) -> bool:
 
 
 def threshold_services(system: System, queue: int) -> float:
-    """E[tau] of Boxma and Down (1997), equation 18, where `follows_watched_queue` holds.
+    """Return E[tau] of Boxma and Down (1997), equation 18, where `follows_watched_queue` holds.
 
     E[tau] = 1 + sum over n >= 1 of P(fewer than T arrivals during the switch-over and n services).
     """

@@ -1,4 +1,4 @@
-"""The first two moments of the length at each poll of a fixed round, by descendant sets.
+"""Descendant sets give the first two moments of the length at each poll of a fixed round.
 
 Going back from a poll, gamma_j is the mean number of its customers that descend from one customer at
 queue j. Each earlier service and gap adds to the moments a term that depends only on
@@ -25,14 +25,14 @@ _STEPS_WORTH_THREADS = 1e5  # a smaller round is over before a pool of threads h
 
 
 class Gaps(NamedTuple):
-    """The time without service before each poll. For a rest, ``variance`` is that of its whole slots."""
+    """A gap is the time without service before a poll. For a rest, ``variance`` is that of its whole slots."""
 
     mean: Floats
     variance: Floats
 
 
 class PollMoments(NamedTuple):
-    """Rows for E[X] and E[X (X - 1)] by position, and for their absolute errors."""
+    """The ``values`` are rows for E[X] and E[X (X - 1)] by position, and the ``errors`` are absolute."""
 
     values: Floats
     errors: Floats
@@ -40,7 +40,7 @@ class PollMoments(NamedTuple):
 
 
 def poll_moments(population: Population, gaps: Gaps, served: Floats, budget: Budget) -> PollMoments:
-    """``served`` is the mean number of services at each position in a round."""
+    """Return the moments at polls. ``served`` is the mean number of services at each position in a round."""
     system, size = population.system, len(served)
     order, first, second = system.positions.queue.astype(np.int64), system.service_moments(1), system.service_moments(2)
     least = 1e-3 * population.rates[order] * gaps.mean.sum() / size  # a poll may find nobody, ever
@@ -134,7 +134,10 @@ def _trace(
 
 @piece
 def _extended(history: Array, term: float) -> tuple[float, float]:
-    """Aitken's limit after one more term, and its error. ``history`` holds the sum and the last term, limit, change."""
+    """Return Aitken's limit after one more term, and its error.
+
+    ``history`` holds the sum, and the last term, limit and change.
+    """
     total, ratio = history[0] + term, term / history[1] if term else 0.0
     falls = abs(ratio) < 1
     rest = term * ratio / (1 - ratio) if falls else 0.0

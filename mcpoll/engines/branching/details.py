@@ -1,4 +1,4 @@
-"""Distributions on a fixed round, from the generating functions at its epochs."""
+"""The distributions on a fixed round follow from the generating functions at its epochs."""
 
 from functools import cached_property, partial
 
@@ -39,7 +39,7 @@ class BranchingDetails(Details):
         return np.flatnonzero(self.system.positions.queue == queue)
 
     def _batches(self, queue: int) -> Floats:
-        """Entry k: the rate of the epochs that bring more than k customers to ``queue``."""
+        """Return the array whose entry k is the rate of the epochs that bring more than k customers to ``queue``."""
         own, (rates, sizes) = self.products.own_batches(queue), self.population.streams
         k = np.arange(max(len(own), sizes[queue].max(initial=0)))
         return np.pad(own, (0, len(k) - len(own))) + (sizes[queue] > k[:, None]) @ rates
@@ -59,7 +59,7 @@ class BranchingDetails(Details):
         return (1 - np.bincount(order, occupied) / [self._polls(queue) for queue in range(len(self.mean_wait))]).clip(0)
 
     def _exponent(self, arriving: Numbers) -> Numbers:
-        """x with E[exp(-x T)] the chance that no marked epoch, of rate ``arriving``, comes during T."""
+        """Return the x for which E[exp(-x T)] is the chance that no marked epoch, of rate ``arriving``, comes in T."""
         return -special.log1p(-arriving) if self.system.slotted else arriving
 
     def length(self, queue: int, at: Epoch) -> Counts:
@@ -121,7 +121,10 @@ class BranchingDetails(Details):
             self.refuse("the atoms of the wait of a batch that wakes the server")
 
     def _tagged(self, queue: int, last: bool = False) -> Tagged | None:
-        """None where `_wait_lst` holds: there a wait depends on no arrival at the same time or later."""
+        """Return a tagged customer, or None where `_wait_lst` holds.
+
+        There a wait depends on no arrival at the same time or later.
+        """
         if self.population.picked[self._places(queue)].min() == 1 and len(self.population.companions(queue)) == 1:
             return None
         return Tagged(self.products, queue, last, self._round_time, self.mean_wait[queue], self._error, self.seconds)
@@ -131,7 +134,10 @@ class BranchingDetails(Details):
         return followed.seconds_for_a_percentile() if followed else 0.0
 
     def _wait_lst(self, queue: int, absence: Ints, last: bool, s: Numbers, noise: float) -> Numbers:
-        """The rest of the window in which the customer arrives, plus the work that came earlier in it."""
+        """Return the wait's transform.
+
+        A wait is the rest of the window in which the customer arrives, plus the work that came earlier in it.
+        """
         places, batches = self._places(queue), self._batches(queue)
         ends, gated = 2 * places[:, None], ~self.population.net[places]
         served = self.products.served(queue, s)

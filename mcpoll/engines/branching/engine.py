@@ -1,4 +1,4 @@
-"""The mean waits, from the moments at polls."""
+"""The mean waits follow from the moments of the lengths at polls."""
 
 import math
 
@@ -21,7 +21,7 @@ def predicted_seconds(system: System, budget: Budget) -> float:
 
 
 def _seconds(population: Population, budget: Budget) -> float:
-    """Raises `UnsupportedError` if not even a rough answer fits the limits."""
+    """Forecast the time of a solve, or raise `UnsupportedError` if not even a rough answer fits the limits."""
     positions = population.system.positions
     size = len(positions)
     if not positions.is_periodic:

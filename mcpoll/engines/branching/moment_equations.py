@@ -1,4 +1,4 @@
-"""The first two moments of the lengths at polls under Markov routing, from their N^2 and N^3 linear equations.
+"""Under Markov routing, the first two moments of the lengths at polls solve N^2 and N^3 linear equations.
 
 Lengths are divided by their arrival rates, so all unknowns have the same size. Moments are summed
 over the polls in a unit of time.
@@ -19,7 +19,7 @@ VECTORS = 100  # about as many arrays of N^3 numbers are held at once
 
 
 def own_moments(population: Population, budget: Budget) -> tuple[Floats, Floats, float, int]:
-    """E[X] and E[X (X - 1)] of each queue at its own polls, their relative error, and the iterations."""
+    """Return E[X] and E[X (X - 1)] of each queue at its own polls, their relative error, and the iterations."""
     system, rates, positions = population.system, population.rates, population.system.positions
     size, spare = len(rates), 1 - system.load
     every, eye, entering = np.arange(size), np.eye(size), positions.matrix().T
@@ -58,7 +58,10 @@ def own_moments(population: Population, budget: Budget) -> tuple[Floats, Floats,
 
 
 def _solved(step: Callable[[Floats], Floats], known: Floats, budget: Budget) -> tuple[Floats, float]:
-    """x = step(x) + known. Each residual is solved for again; the last correction bounds the diagonal's error."""
+    """Solve x = step(x) + known, and return x and its error.
+
+    Each residual is solved for again, and the last correction bounds the diagonal's error.
+    """
     own = (np.arange(len(known)),) * known.ndim
     operator = LinearOperator((known.size,) * 2, lambda x: x - step(x.reshape(known.shape)).ravel(), dtype=float)
     found, error = np.zeros_like(known), math.inf

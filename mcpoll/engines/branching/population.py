@@ -1,4 +1,4 @@
-"""A model as a branching process: who replaces a customer, and who immigrates."""
+"""A population is a model as a branching process: it says who replaces a customer, and who immigrates."""
 
 from __future__ import annotations
 
@@ -76,19 +76,21 @@ class Population:
         return np.array([stream.rate for stream in streams], dtype=float), np.ascontiguousarray(sizes.T)
 
     def companions(self, queue: int) -> Ints:
-        """``queue``, and those that can get customers at the same epoch by a joint arrival."""
+        """Return ``queue``, and the queues that can get customers at the same epoch by a joint arrival."""
         sizes = self.streams[1]
         return np.union1d(np.flatnonzero(sizes[:, sizes[queue] > 0].any(axis=1)), [queue])
 
     @cached_property
     def unshared_pairs(self) -> Floats:
-        """K is this on the diagonal, plus rate * outer(sizes, sizes) for each joint stream."""
+        """The diagonal that is left of K when rate * outer(sizes, sizes) is taken off for each joint stream."""
         rates, sizes = self.streams
         return self.pairs - sizes**2 @ rates
 
     def service_sums(self, moments: Floats) -> Floats:
-        """From rows for E[X] and E[X (X - 1)] by position, rows by queue for the number of services begun and for
-        the customers behind them. The polls fix the latter (Eisenberg's relation). The map is linear and positive.
+        """Return rows by queue for the number of services begun, and for the customers behind them.
+
+        ``moments`` has rows for E[X] and E[X (X - 1)] at the polls, by position. They fix the result by Eisenberg's
+        relation. The map is linear and positive.
         """
         system, order = self.system, self.system.positions.queue
         found, found_pairs = moments * self.picked * self.stretch
@@ -98,7 +100,7 @@ class Population:
         return np.array([np.bincount(order, found), np.bincount(order, behind)])
 
     def mean_waits(self, moments: Floats) -> tuple[Floats, Floats]:
-        """From the moments that `service_sums` takes: the waits, and the factor by which errors grow.
+        """Return the waits and the factor by which errors grow, from the moments that `service_sums` takes.
 
         A service begins with lambda W + F / (2 lambda) behind it.
         """

@@ -1,4 +1,4 @@
-"""Generating functions at the epochs of a fixed round, as convergent products (Choudhury and Whitt 1996).
+"""The generating functions at the epochs of a fixed round are convergent products (Choudhury and Whitt 1996).
 
 Step 2p is the gap before the poll at position p, and step 2p + 1 is the visit. Going back through the
 steps, u_j = 1 - z_j is the chance that a customer at queue j has a marked descendant, and A(u) is the
@@ -88,7 +88,7 @@ class Products:
         self._tabulated: TimeTable | None = None
 
     def own_batches(self, queue: int) -> Floats:
-        """Entry k: the rate of the epochs of the queue's own stream that bring more than k."""
+        """Return the array whose entry k is the rate of the epochs of the queue's own stream that bring more than k."""
         system = self.population.system
         rate, count = system.queues[queue].rate, system.queues[queue].batch
         if system.arrival_rates[queue] == 0:
@@ -109,7 +109,7 @@ class Products:
         return self._tabulated
 
     def served(self, queue: int, s: Numbers) -> Numbers:
-        """1 - B(s) for the service time of ``queue``."""
+        """Return 1 - B(s) for the service time of ``queue``."""
         values = np.array(s, complex).ravel()
         table = self.table(values)
         fill_complements(table._replace(scratch=table.scratch.copy()), self._round.service_times[queue], values)
@@ -138,7 +138,9 @@ class Products:
         span: ArrayLike = 0,
         goal: float = 1e-14,
     ) -> Numbers:
-        """1 - E[(1 - u)^X exp(-discount T)], X the length of ``queue`` after ``step`` and T the last ``span`` steps.
+        """Return 1 - E[(1 - u)^X exp(-discount T)].
+
+        Here X is the length of ``queue`` after ``step``, and T is the time of the last ``span`` steps.
 
         If the server rests it is summed over a unit of time. The arguments broadcast.
         """
@@ -151,7 +153,7 @@ class Products:
     def traced(
         self, table: TimeTable, step: int, u: Numbers, span: int = 0, discount: Any = 0, queue: int = 0, lost: Any = 0
     ) -> Numbers:
-        """`marked` for a mark on every queue, along the last axis of ``u``.
+        """Return `marked` for a mark on every queue, along the last axis of ``u``.
 
         With a ``span`` it goes back only so many steps, at most a round, and updates ``u``. They are discounted,
         and each service at ``queue`` is itself marked with the chance ``lost``.
@@ -185,7 +187,7 @@ class Products:
         goal: float,
         tally: Floats | None = None,
     ) -> Numbers:
-        """The product for each window, ``share`` of them at a time, from their rows of ``marks``."""
+        """Return the product for each window, ``share`` of them at a time, from their rows of ``marks``."""
         values, tallies = np.empty(len(windows), complex), np.zeros((len(windows), 0)) if tally is None else tally
 
         def block(start: int) -> None:
@@ -201,7 +203,7 @@ class Products:
 
 
 def _windows(*fields: Any) -> np.ndarray:
-    """The fields of `_WINDOW`, which broadcast."""
+    """Return an array of `_WINDOW` from its fields, which broadcast."""
     windows = np.empty(np.shape(fields[0]), _WINDOW)
     for name, values in zip(_WINDOW.names or (), fields, strict=True):
         windows[name] = values
@@ -210,7 +212,10 @@ def _windows(*fields: Any) -> np.ndarray:
 
 @piece
 def _arriving(arrivals: Array, queue: int, u: complex, elsewhere: Array) -> complex:
-    """The part of A that depends on u_queue. ``elsewhere`` is the chance of a mark in the rest of each joint batch."""
+    """Return the part of A that depends on u_queue.
+
+    ``elsewhere`` is the chance of a mark in the rest of each joint batch.
+    """
     total = 0j
     for k in range(arrivals.starts[queue + 1] - 1, arrivals.starts[queue] - 1, -1):
         total = total * (1 - u) + arrivals.beyond[k]
@@ -225,7 +230,10 @@ def _arriving(arrivals: Array, queue: int, u: complex, elsewhere: Array) -> comp
 
 @piece
 def _in_streams(arrivals: Array, u: Array, skipped: int, stop: int, elsewhere: Array) -> None:
-    """The chance of a mark in each joint batch, among the queues before ``stop`` other than ``skipped``."""
+    """Fill ``elsewhere`` with the chance of a mark in each joint batch.
+
+    Only the queues before ``stop`` count, other than ``skipped``.
+    """
     for stream in range(len(elsewhere)):
         elsewhere[stream] = 0
         for queue in range(stop if arrivals.sizes[skipped, stream] else 0):
@@ -237,7 +245,10 @@ def _in_streams(arrivals: Array, u: Array, skipped: int, stop: int, elsewhere: A
 def _busy_period(
     arrivals: Array, table: Array, queue: int, time: int, stretch: float, rate: complex, lost: complex, elsewhere: Array
 ) -> complex:
-    """The root t of 1 - t = (1 - lost) B(rate + the queue's own part of A at t), by secants within the unit disc."""
+    """Return the root t of 1 - t = (1 - lost) B(rate + the queue's own part of A at t).
+
+    It is found by secants within the unit disc.
+    """
     t, gap = 0j, lost + (1 - lost) * complement(table, time, rate)
     step = gap * stretch
     for _ in range(200):
@@ -272,7 +283,7 @@ def _product(
     tally: Array,
     elsewhere: Array,
 ) -> complex:
-    """`Products.marked` at one point. ``tally``, unless it is empty, gets what a rest at each position adds."""
+    """Return `Products.marked` at one point. ``tally``, unless it is empty, gets what a rest at each position adds."""
     total, last, limit, settled_rounds, step, span = 0j, 0j, 0j, 0, window.step, window.span
     set_discount(table, window.discount)
     for _ in range(_MOST_VISITS // len(plan.order) + 1000):

@@ -1,4 +1,4 @@
-"""The wait of a customer whom arrivals at the same time or later can affect.
+"""This module finds the wait of a customer whom arrivals at the same time or later can affect.
 
 The customer has a others ahead in line. Let D count the services begun at its queue since it came, and T the
 time. Its own service is number a + 1, so with x = 1 / w the transform is the constant term in x of
@@ -36,7 +36,10 @@ _SECONDS_PER_VISIT = 2e-7  # at one point, in one round of a product
 
 @dataclass(frozen=True, eq=False)
 class Tagged:
-    """Any customer of ``queue``, or the ``last`` of a batch. ``error`` is the rounding of the products."""
+    """The tagged customer is any of ``queue``, or the ``last`` of a batch.
+
+    ``error`` is the rounding of the products.
+    """
 
     products: Products
     queue: int
@@ -63,7 +66,7 @@ class Tagged:
 
     @property
     def _picked(self) -> float:
-        """The least over the queue's positions."""
+        """The least chance, over the queue's positions, that a visit picks a customer."""
         return float(self.products.population.picked[self._places].min())
 
     @property
@@ -84,7 +87,7 @@ class Tagged:
 
     @cached_property
     def _first_nodes(self) -> int:
-        """As many as the length at a poll needs, which spares most vain attempts."""
+        """The number of nodes to try first. It is what the length at a poll needs, which spares most vain attempts."""
         nodes = _FEWEST_NODES
         while nodes < _MOST_FIRST_NODES:
             found = self.products.marked(2 * self._places[:, None], self.queue, _circle(nodes))
@@ -94,11 +97,14 @@ class Tagged:
         return nodes
 
     def _most_rounds(self, goal: float) -> int:
-        """While the customer waits, random picking would have left one of the first a + 1."""
+        """Return the number of rounds that the customer outwaits with a chance below ``goal``.
+
+        While it waits, random picking would have left one of the first a + 1.
+        """
         return math.ceil(math.log(goal / (1 + self._ahead)) / math.log1p(-self._picked) / len(self._places)) + 1
 
     def _in_one_visit(self, table: TimeTable, s: Numbers) -> Numbers:
-        """Where a visit serves all whom it finds, the constant term is the value at x = B(s)."""
+        """Return the constant term where a visit serves all whom it finds. It is then the value at x = B(s)."""
         population = self.products.population
         ahead, net = self.products.served(self.queue, s), population.net
         total, steps = np.zeros(len(s), complex), 2 * len(population.system.positions)
@@ -111,13 +117,13 @@ class Tagged:
         return total
 
     def _during_visit(self, table: TimeTable, place: int, s: Numbers, ahead: Numbers) -> Numbers:
-        """For x = 1 - ``ahead``, the difference of H over a visit at ``place``, as if nothing came after it."""
+        """Return the difference of H over a visit at ``place`` for x = 1 - ``ahead``, as if nothing came after it."""
         u = np.zeros((*ahead.shape, len(self.products.population.rates)), complex)
         found, left = (self.products.traced(table, 2 * place + end, self.behind(u, ahead)) for end in (0, 1))
         return (left - found) * self.weight(u, s, ahead)
 
     def _on_circles(self, table: TimeTable, s: Numbers, noise: float) -> Numbers:
-        """Adds nodes for each s until they suffice."""
+        """Return the constant terms, adding nodes on the circle for each s until they suffice."""
         values, nodes = np.full(len(s), np.nan, complex), self._first_nodes
         deadline, width = compile_clock.now() + self.seconds, 2 * len(self.products.population.rates)
         while len(pending := np.flatnonzero(np.isnan(values))):
@@ -130,7 +136,10 @@ class Tagged:
         return values
 
     def _constant_terms(self, table: TimeTable, s: Numbers, nodes: int, goal: float, deadline: float) -> Numbers:
-        """By the trapezoid rule, with Aitken's limit over the rounds. NaN where ``nodes`` are too few."""
+        """Return the constant terms by the trapezoid rule, with Aitken's limit over the rounds.
+
+        They are NaN where ``nodes`` are too few.
+        """
         ahead = _circle(nodes)
         served = self.products.served(self.queue, s)[:, None]
         lost, points = -ahead / (1 - ahead), s[:, None]
@@ -166,8 +175,9 @@ class Tagged:
         return values
 
     def _same_visit(self, trace: "_Trace", served: Numbers, lost: Numbers) -> Numbers:
-        """Takes ``trace`` from a visit's end to its poll. For a customer who comes in between, the end of the
-        service under way stands for the poll; behind a gate that customer is not served.
+        """Take ``trace`` from a visit's end to its poll, and return the term of a customer who comes in between.
+
+        For that customer the end of the service under way stands for the poll. Behind a gate it is not served.
         """
         population, ahead = self.products.population, trace.ahead
         if not population.net[trace.step // 2]:
@@ -180,30 +190,30 @@ class Tagged:
         return at_once - trace.window(lost)
 
     def behind(self, u: Numbers, ahead: Numbers) -> Numbers:
-        """The marks ``u``, with the factor x for each customer at this queue."""
+        """Return the marks ``u``, with the factor x for each customer at this queue."""
         marks = u.copy()
         marks[..., self.queue] += ahead * (1 - u[..., self.queue])
         return marks
 
     @cached_property
     def _joint(self) -> tuple[Numbers, Ints, Ints]:
-        """For the joint streams: their rates, their sizes at this queue, and those elsewhere."""
+        """The rates of the joint streams, their sizes at this queue, and their sizes elsewhere."""
         rates, sizes = self.products.population.streams
         return rates, sizes[self.queue], sizes * (np.arange(len(sizes)) != self.queue)[:, None]
 
     def _batch_rates(self, elsewhere: Numbers) -> Iterator[tuple[int, Numbers]]:
-        """Sizes of batches at this queue, and their rates times the marks on the customers who come ``elsewhere``."""
+        """Yield each batch size at this queue, with its rate times the marks on those who come ``elsewhere``."""
         rates, sizes, _ = self._joint
         yield from enumerate(-np.diff(self.products.own_batches(self.queue), append=0), 1)
         for stream in np.flatnonzero(sizes):
             yield sizes[stream], rates[stream] * elsewhere[..., stream]
 
     def _arriving(self, u: Numbers, elsewhere: Numbers) -> Numbers:
-        """The part of A that depends on this queue's mark ``u``."""
+        """Return the part of A that depends on this queue's mark ``u``."""
         return u * sum(rate * polyval(1 - u, np.ones(size)) for size, rate in self._batch_rates(elsewhere))
 
     def weight(self, u: Numbers, s: Numbers, ahead: Numbers) -> Numbers:
-        """The marks on the customer's own batch, over A(x z) - A(z) - s, for z = 1 - ``u``."""
+        """Return the marks on the customer's own batch, over A(x z) - A(z) - s, for z = 1 - ``u``."""
         others = self._joint[2]
         linked = np.flatnonzero(others.any(axis=1))
         elsewhere = ((1 - u[..., linked, None]) ** others[linked]).prod(axis=-2)
@@ -221,7 +231,10 @@ class Tagged:
 
 
 class _Trace:
-    """One term of the sum over visits, on its way back from the end of ``step``. ``marked`` is 1 - H there."""
+    """A trace is one term of the sum over visits, on its way back from the end of ``step``.
+
+    ``marked`` is 1 - H there.
+    """
 
     def __init__(self, tagged: Tagged, table: TimeTable, step: int, s: Numbers, ahead: Numbers) -> None:
         self.tagged, self.table, self.step, self.s, self.ahead, self.windows = tagged, table, step, s, ahead, 0
@@ -250,7 +263,7 @@ class _Trace:
         self.marked = self._with_past(self.ahead)
 
     def window(self, lost: Numbers, unmarked_at: int | None = None) -> Numbers:
-        """Goes back to the next cut, and gives the integral over the moments passed.
+        """Go back to the next cut, and return the integral over the moments passed.
 
         At the poll after step ``unmarked_at``, nobody found will be ahead of the customer any more.
         """
@@ -266,7 +279,7 @@ class _Trace:
 
 
 def _circle(nodes: int) -> Numbers:
-    """1 - x at evenly spaced x other than 1, where the formulas are 0 / 0."""
+    """Return 1 - x at evenly spaced x on the unit circle. They avoid x = 1, where the formulas are 0 / 0."""
     return -special.expm1(2j * np.pi * (np.arange(nodes) + 1 / 3) / nodes)
 
 
@@ -275,7 +288,10 @@ def _more(nodes: int) -> int:
 
 
 def _aliasing(samples: Numbers, rounding: float) -> Numbers:
-    """The size of the Fourier coefficient of order n in each row of n, taken to fall from n / 2 as from n / 4."""
+    """Estimate the Fourier coefficient of order n in each row of n samples.
+
+    The coefficients are taken to fall from n / 2 as they do from n / 4.
+    """
     nodes = samples.shape[1]
     sizes = abs(np.fft.fft(samples)) / nodes
     quarter = sizes[:, [nodes // 4, -nodes // 4]].max(axis=1)

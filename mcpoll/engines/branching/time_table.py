@@ -1,4 +1,4 @@
-"""Times in a form that a kernel can evaluate: 1 - E[exp(-x T)] at any complex x with Re x >= 0."""
+"""A time table lets a kernel evaluate 1 - E[exp(-x T)] at any complex x with Re x >= 0."""
 
 import math
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ class TimeTable(NamedTuple):
 
 
 def time_table(times: Sequence[TimeLaw], slow: float, fast: Numbers) -> TimeTable:
-    """``fast`` are the points beyond ``slow`` at which a quadrature rule must hold."""
+    """Return the table for ``times``. ``fast`` are the points beyond ``slow`` at which a quadrature rule must hold."""
     means = np.array([time.moment(1) or 1.0 for time in times])
     moments, index, data, end = [], [], [], 0
     discs, scratch, used = [], [np.zeros(_DISCOUNT + 1, complex)], _DISCOUNT + 1
@@ -85,7 +85,7 @@ def time_table(times: Sequence[TimeLaw], slow: float, fast: Numbers) -> TimeTabl
 
 
 def _described(time: TimeLaw, mean: float, slow: float, fast: Numbers) -> tuple[int, Floats, Numbers, Numbers | None]:
-    """The kind, the moments over powers of the mean, and the parameters."""
+    """Return the kind, the moments over powers of the mean, and the parameters."""
     if isinstance(time, GammaLaw):
         shape, scale = time.shape, time.scale
         return _GAMMA, np.cumprod(1 + (_POWERS - 1) / shape), np.array([shape, scale]), None
@@ -107,12 +107,12 @@ def _described(time: TimeLaw, mean: float, slow: float, fast: Numbers) -> tuple[
 
 
 def depends_on_points(time: TimeLaw) -> bool:
-    """Whether its entry holds only for the ``fast`` points that a table was made for."""
+    """Return whether its entry holds only for the ``fast`` points that a table was made for."""
     return isinstance(time, QuantileLaw | CrowdedLaw) and not isinstance(time, UniformLaw | LognormalLaw)
 
 
 def _turned_rule(time: LognormalLaw) -> Numbers:
-    """Complex nodes and weights for any x with Re x, Im x >= 0: the trapezoid rule in log T along a turned ray.
+    """Return complex nodes and weights for Re x, Im x >= 0, by the trapezoid rule in log T along a turned ray.
 
     The turn damps the oscillation. It leaves a strip of half-width ``shift`` in which the integrand stays
     below exp(2 shift^2), so with steps of shift / 8 the error is exp(8 - 16 pi) at most.
@@ -130,7 +130,7 @@ def _significant_nodes(values: Floats, weights: Floats) -> Floats:
 
 
 def _disc_terms(nodes: Numbers, slow: float) -> int:
-    """How many give the series in z to rounding; 0 if the ``nodes`` themselves are as cheap."""
+    """Return how many terms give the series in z to rounding, or 0 if the ``nodes`` themselves are as cheap."""
     counts, weights = slow * nodes[::2].real, nodes[1::2].real
     for terms in _DISC_TERMS[: np.searchsorted(_DISC_TERMS, len(weights))].tolist():
         if (weights * counts) @ special.pdtrc(terms - 1, counts) < 1e-16 * (weights @ counts):
@@ -172,13 +172,16 @@ def fill_complements(table: Array, time: int, points: Array) -> None:
 
 @piece
 def set_discount(table: Array, s: complex) -> None:
-    """A hint that the next points lie in the disc of ``s``, or in that of 0."""
+    """Note that the next points lie in the disc of ``s``, or in that of 0."""
     table.scratch[_DISCOUNT] = s
 
 
 @piece
 def _expand(nodes: Array, slow: float, s: complex, series: Array) -> None:
-    """Entry 0 is 1 - E[exp(-s T)], and entry k is E[exp(-s T); at least k events of rate ``slow`` in T]."""
+    """Fill ``series`` with the expansion in z.
+
+    Entry 0 is 1 - E[exp(-s T)], and entry k is E[exp(-s T); at least k events of rate ``slow`` in T].
+    """
     for k in range(len(series)):
         series[k] = 0
     for n in range(0, len(nodes), 2):

@@ -1,4 +1,4 @@
-"""The chain's results, in the form that every engine returns."""
+"""This module puts the chain's results, in the form that every engine returns."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""Growing the truncation of the other queues until the answer is accurate enough."""
+"""The truncation of the other queues grows until the answer is accurate enough."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -112,7 +112,7 @@ def _solve(system: System, queue: int, shape: Simplex, budget: Budget, previous:
 
 
 def _next_shape(system: System, queue: int, best: LevelDetails, budget: Budget) -> tuple[Simplex, str | None]:
-    """A larger truncation, or the limit that prevents one."""
+    """Return a larger truncation, or the limit that prevents one."""
     shape = best.shape
     if best.cut.max() < 0.1 * best.error.max():
         return shape, "rounding"

@@ -1,4 +1,4 @@
-"""Which queue can be the level, and what that will cost."""
+"""This module decides which queue can be the level, and what that will cost."""
 
 import math
 
@@ -18,7 +18,7 @@ _FLOPS = 2e10  # a rough speed of dense products, used to compare methods
 
 
 def level_queue(system: System, budget: Budget) -> int:
-    """The longest queue whose length matters only by being 0 or not."""
+    """Return the longest queue whose length matters only by being 0 or not."""
     rates = system.arrival_rates
     if len(rates) > 3:
         raise UnsupportedError("method 'matrix_analytic' takes at most three queues")
@@ -43,13 +43,13 @@ def level_queue(system: System, budget: Budget) -> int:
 
 
 def truncation(system: System, queue: int, limits: np.ndarray, depth: int) -> Simplex:
-    """The other queues within ``limits``, and room for the level to rise by ``depth`` in one step."""
+    """Return a truncation with the other queues within ``limits``, and room for the level to rise by ``depth``."""
     is_level = np.arange(len(limits)) == queue
     return Simplex(np.where(is_level, np.inf, limits), np.where(is_level, depth, system.capacities), 0 * is_level)
 
 
 def cost(system: System, queue: int, shape: Simplex) -> tuple[float, float]:
-    """The seconds and bytes that ``shape`` takes."""
+    """Return the seconds and bytes that ``shape`` takes."""
     positions, depth = system.positions, shape.caps[queue]
     states, listings = shape.size / (depth + 1), np.bincount(positions.queue)
     limit = system.rules[queue].limit

@@ -1,4 +1,4 @@
-"""The blocks of the chain, read off the same network that the truncated chain uses.
+"""The blocks of the chain are read off the same network that the truncated chain uses.
 
 The chain is embedded where a service starts at the level queue, and where a sweep ends; a *segment*
 runs from one such cut to the next. The level counts those who wait behind a starting service, so a
@@ -23,7 +23,7 @@ _POLLS_PASSED = 2
 
 @dataclass(frozen=True)
 class Layout:
-    """For a cut: the level and the phase of each row, and the row of each (phase, level) for levels 0, 1 and 2."""
+    """A cut's layout has the level and phase of each row, and the row of each (phase, level) for levels 0, 1 and 2."""
 
     levels: Ints
     phases: Ints
@@ -31,6 +31,8 @@ class Layout:
 
 
 class Segments:
+    """The segments of ``network`` form a ``chain`` of M/G/1 type, whose level is the length of ``queue``."""
+
     def __init__(self, network: Network, queue: int, tick: Callable[[], None]) -> None:
         self.network, self.queue = network, queue
         self._layouts: dict[Key, Layout] = {}
@@ -66,7 +68,7 @@ class Segments:
         return self._layouts[key]
 
     def run(self, start: Key, mass: Floats, passage: Passage = pass_through) -> dict[Key, Floats]:
-        """The mass at the next cut."""
+        """Return the mass at the next cut."""
         cuts: dict[Key, Floats] = {}
         begun = False
 
@@ -96,7 +98,7 @@ class Segments:
         return cuts
 
     def _explore(self, tick: Callable[[], None]) -> dict[tuple[Phase, int], dict[Key, tuple[Ints, Floats]]]:
-        """Where a segment leads from level 0 and from level 1, for each phase that can be reached."""
+        """Return where a segment leads from level 0 and from level 1, for each phase that can be reached."""
         outcomes: dict[tuple[Phase, int], dict[Key, tuple[Ints, Floats]]] = {}
         pending = {((Key(0, Step.POLL), 0), 0)}
         while pending:
@@ -116,7 +118,7 @@ class Segments:
         return outcomes
 
     def _blocks(self, outcomes: dict, starts: list[Phase], level: int, ends: list[Phase], depth: int) -> Floats:
-        """Entry [l, i, j]: from phase ``starts[i]`` at ``level`` to phase ``ends[j]`` at level l."""
+        """Return the blocks, whose entry [l, i, j] leads from ``starts[i]`` at ``level`` to ``ends[j]`` at level l."""
         numbers = {key: np.full(self.network.node(key).size, -1) for key in self._layouts}
         for number, (key, phase) in enumerate(ends):
             numbers[key][phase] = number

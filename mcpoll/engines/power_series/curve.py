@@ -1,4 +1,4 @@
-"""The mean waits as series in the load."""
+"""A `WaitCurve` holds the mean waits as series in the load."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Moments and probabilities, each summed from its own series."""
+"""Each moment and probability is summed from its own series."""
 
 import warnings
 from functools import cached_property, partial
@@ -48,12 +48,15 @@ class SeriesDetails(Details):
         return self.curve
 
     def _ratio(self, numerator: Floats, denominator: Floats, pole: int = 0) -> tuple[Floats, Floats]:
-        """A count of epochs starts at order 1 unless the server cycles when the system is empty."""
+        """Return the sum of a quotient of two series, and its error.
+
+        A count of epochs starts at order 1 unless the server cycles when the system is empty.
+        """
         start = int(not denominator[0].all())
         return summed(quotient(numerator[start:], denominator[start:]), self.share, pole)
 
     def _at(self, epoch: int, queue: int, expansion: Expansion | None = None) -> Floats:
-        """Entry [k, n]: order k of the number of these epochs with n customers at ``queue``."""
+        """Return the counts of ``epoch`` by order, and by the number of customers at ``queue``."""
         if epoch in (POLL, VISIT_END) and self.plan.system.rests and self.plan.shares[queue] < _RAREST:
             self.refuse("a resting server's polls of so rare a queue")  # their ratio has a pole near 0
         return _lengths(expansion or self.expansion, epoch)[:, self.plan.positions.queue == queue].sum(axis=1)
@@ -64,7 +67,10 @@ class SeriesDetails(Details):
         return empty.clip(0, 1), float(errors.max())
 
     def empty_at_poll(self, quickly: bool = False) -> Floats:
-        """A table has no place for a warning, so ``quickly`` refuses what is much less accurate than the waits."""
+        """Return the share of the polls that find each queue empty.
+
+        A table has no place for a warning, so ``quickly`` refuses what is much less accurate than the waits.
+        """
         (empty, error), goal = self._empty_at_poll(self._first), max(10 * self.error, self.budget.tol, _FINE)
         if error > max(self.error, self.budget.tol):
             empty, error = min((empty, error), self._empty_at_poll(self.expansion), key=lambda found: found[1])
@@ -85,7 +91,10 @@ class SeriesDetails(Details):
         ]
 
     def _moment(self, counts: Floats, weights: Floats, k: int) -> tuple[float, float]:
-        """A weight that is 0 for few customers has no low orders, and too few may be left."""
+        """Return the mean of ``weights`` under ``counts``, and its error.
+
+        A weight that is 0 for few customers has no low orders, and too few may be left.
+        """
         counts = counts[int(not counts[0].any()) :]
         series = quotient(counts @ weights[:, None], counts.sum(axis=1, keepdims=True))
         lowest = int(np.argmax(np.append(series, 1) != 0))
@@ -112,7 +121,10 @@ class SeriesDetails(Details):
         return self._moment(counts, np.arange(len(counts), dtype=float) ** k, k)
 
     def _wait_moment(self, queue: int, k: int) -> tuple[float, float]:
-        """Those who wait when a service begins arrived during its wait, and have no part in how long that was."""
+        """Return E[W^k] and its error, by the distributional form of Little's law.
+
+        Those who wait when a service begins arrived during its wait, and have no part in how long that was.
+        """
         counts, rate = self._at(SERVICE_START, queue), self.plan.shares[queue] * self.share / self.plan.unit
         value, error = self._moment(counts, special.perm(np.arange(len(counts)), k), k)
         return value / rate**k, error / rate**k
@@ -127,7 +139,7 @@ class SeriesDetails(Details):
         return Transform(self._no_transform, wait, self.error, wait, moment=partial(self._wait_moment, queue))
 
     def joint(self, at: Epoch | Literal["not_serving"], queue: int | None) -> Joint:
-        """The states with few customers."""
+        """Return the states with few customers."""
         if at != "time":
             self.refuse("joint distributions other than over time")
         expansion = self.expansion
@@ -152,12 +164,12 @@ def _trimmed(expansion: Expansion) -> Expansion:
 
 
 def _lengths(expansion: Expansion, epoch: int) -> Floats:
-    """By order, position and the length of the queue there."""
+    """Return the counts of an epoch by order, position and the length of the queue there."""
     return np.array([np.pad(h[epoch], [(0, 0), (0, expansion.order - k)]) for k, h in enumerate(expansion.lengths)])
 
 
 def _time_in_states(expansion: Expansion, k: int) -> Floats:
-    """Order k of the time spent in each state that is kept."""
+    """Return order k of the time spent in each state that is kept."""
     plan, lattice = expansion.plan, expansion.lattice
 
     def dwell(history: list[Floats], columns: Ints, times: list) -> Floats:

@@ -1,4 +1,4 @@
-"""Raising the order until the answer is accurate enough, within the limits."""
+"""The order rises until the answer is accurate enough, or a limit is met."""
 
 import math
 from functools import partial

@@ -1,4 +1,4 @@
-"""The orders found so far. Order k lives on the states with at most k customers."""
+"""An expansion holds the orders found so far. Order k lives on the states with at most k customers."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,10 +19,11 @@ _ROWS_WORTH_THREADS = 20_000  # fewer are done before a pool of threads has star
 
 
 class Order(NamedTuple):
-    """``leave[row, p]``: visits to position p that end in a state. ``serve``: services that begin, by `STAGE`.
+    """An order holds one coefficient of each series.
 
-    A service's state leaves out the customer served and those behind its gate. ``lengths[epoch, p, n]``
-    counts the epochs with n at the queue visited, and ``waiting`` is the time spent waiting at each queue.
+    ``leave[row, p]`` counts the visits to position p that end in a state, and ``serve`` the services that begin, by
+    `STAGE`. A service's state leaves out the customer served and those behind its gate. ``lengths[epoch, p, n]`` counts
+    the epochs with n at the queue visited, and ``waiting`` is the time spent waiting at each queue.
     """
 
     leave: Floats
@@ -48,7 +49,7 @@ class Expansion:
         return len(self.leaves) - 1
 
     def raise_order(self, tick: Callable[[], None]) -> None:
-        """If ``tick`` raises, the orders so far stay as they are."""
+        """Compute the next order. If ``tick`` raises, the orders so far stay as they are."""
         plan, k = self.plan, self.order + 1
         while self.lattice.total < max(k, 1):
             self.lattice.grow()
@@ -85,7 +86,10 @@ class Expansion:
         integrated: int,
         tick: Callable[[], None],
     ) -> None:
-        """out <- sum over j >= 1 of history[-j] G^j E[T^j] / j!, by Horner; ``integrated`` takes moment j + 1."""
+        """Set ``out`` to the sum over j >= 1 of ``history[-j] G^j E[T^j] / j!``, by Horner's scheme.
+
+        With ``integrated`` it takes moment j + 1.
+        """
         for total, mass in enumerate(history):
             tick()
             _add_columns(out, mass, columns, self.plan.terms(list(times), len(history) - total + integrated))
@@ -114,7 +118,10 @@ class Expansion:
             sweep(max(stop - _ROWS_IN_A_CALL, 0), stop, lattice, self.plan.routes, *stages, late, tuple(order))
 
     def _circle(self, k: int, order: Order, switches: Floats) -> None:
-        """In an empty system the server goes round and round. The polls of all orders above 0 sum to 0."""
+        """Add the polls of a server that keeps moving.
+
+        In an empty system the server goes round and round. The polls of all orders above 0 sum to 0.
+        """
         routes, positions = self.plan.routes, self.plan.positions
         inflow = np.bincount(routes.targets, routes.probs * (order.leave[0, routes.sources] + switches[routes.nodes]))
         total = (k == 0) - order.lengths[POLL].sum()
@@ -124,7 +131,10 @@ class Expansion:
         order.lengths[VISIT_END, :, 0] += order.leave[0]
 
     def _wake(self, k: int, order: Order) -> None:
-        """As many rests end at a position as begin there. The system is at rest with weight 1."""
+        """Add the visits that follow a rest.
+
+        As many rests end at a position as begin there. The system is at rest with weight 1.
+        """
         if k == 0:
             return
         size = len(self.plan.rules)
@@ -152,13 +162,13 @@ class Expansion:
         return np.column_stack([self.moves @ plan.switchover_terms(power), begun @ plan.terms(plan.services, power)])
 
     def time(self) -> Floats:
-        """The series of the time spent without service and with it."""
+        """Return the series of the time spent without service and with it."""
         time = self._durations(1)
         time[0, SWITCHING] += self.plan.system.rests
         return time
 
     def waiting_time(self) -> Floats:
-        """The same, weighted by the number who wait at each queue."""
+        """Return the series of `time`, weighted by the number who wait at each queue."""
         waiting = np.array(self.waiting)
         waiting[1:] += self._durations(2)[:-1, :, None] * self.plan.shares
         return waiting

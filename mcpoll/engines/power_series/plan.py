@@ -1,4 +1,7 @@
-"""A model in the terms of its series: y is the load over its limit, and y customers arrive in a unit of time."""
+"""A plan is a model in the terms of its series.
+
+There y is the load over its limit, and y customers arrive in a unit of time.
+"""
 
 import math
 from functools import cached_property
@@ -52,19 +55,19 @@ class Plan:
         self._terms: dict[TimeLaw, list[float]] = {}
 
     def terms(self, times: list[TimeLaw], power: int) -> Floats:
-        """E[T^power] / power! for each time, or infinity."""
+        """Return E[T^power] / power! for each time, or infinity if that overflows."""
         for time in dict.fromkeys(times):
             known = self._terms.setdefault(time, [])
             known += [_term(time, k, self.unit) for k in range(len(known), power + 1)]
         return np.array([self._terms[time][power] for time in times])
 
     def at_depth(self, depth: int) -> list[int]:
-        """The positions that have a stage of this depth."""
+        """Return the positions that have a stage of this depth."""
         deepest = (1 if rule.gate is None and math.isinf(rule.limit) else rule.limit for rule in self.rules)
         return [position for position, most in enumerate(deepest) if depth <= most]
 
     def switchover_terms(self, power: int) -> Floats:
-        """By the position that the move leaves."""
+        """Return the `terms` of the switch-over times, averaged by the position that the move leaves."""
         weights = self.positions.prob * self.terms(self.switchovers, power)[self._nodes]
         return np.bincount(self.positions.source, weights).astype(float)
 
@@ -78,7 +81,10 @@ class Plan:
         return Routes(queues, sources, targets, moves.prob, nodes, self.switchover_terms(1), matrix)
 
     def stages(self, rows: list[int]) -> tuple[np.ndarray, Ints]:
-        """The stages, deepest first, if depth d has ``rows[d - 1]`` states; and which one a poll finding n starts."""
+        """Return the stages, deepest first, and the stage that a poll starts if it finds n customers.
+
+        Depth d has ``rows[d - 1]`` states.
+        """
         groups = [self.at_depth(depth) for depth in range(1, len(rows) + 1)]
         starts = np.cumsum([0, *(size * len(group) for size, group in zip(rows, groups, strict=True))])
         keys = [(depth, position) for depth in range(len(rows), 0, -1) for position in groups[depth - 1]]

@@ -1,4 +1,4 @@
-"""Which models have a series here, and what each order costs."""
+"""This module says which models have a series here, and what each order costs."""
 
 import math
 
@@ -47,19 +47,19 @@ def _states(plan: Plan, total: int, extra_axes: int = 0) -> int:
 
 
 def _cells(plan: Plan, order: int, extra_axes: int, moves: int) -> float:
-    """The numbers in one order; an extra axis sums that over the orders up to it."""
+    """Return how many numbers one order holds. An extra axis sums that over the orders up to it."""
     services = (len(plan.at_depth(depth)) * _states(plan, order - depth, extra_axes) for depth in range(1, order + 1))
     return float(moves * _states(plan, order, extra_axes) + sum(services))
 
 
 def bytes_needed(plan: Plan, order: int) -> float:
-    """All orders, what the lower ones add to the last, and the lattice."""
+    """Return the memory for all orders, for what the lower ones add to the last, and for the lattice."""
     numbers = _cells(plan, order, 1, len(plan.rules)) + _cells(plan, order, 0, len(plan.switchovers))
     return 8 * numbers + 5 * len(plan.shares) * _states(plan, order)
 
 
 def seconds_for(plan: Plan, order: int) -> float:
-    """For that order alone."""
+    """Forecast the seconds that this one order takes."""
     size, routes = len(plan.shares), plan.routes
     arrivals = _cells(plan, order, 1, len(plan.switchovers)) * (1 + min(size, order / 2)) * 5e-10
     return (
@@ -74,7 +74,7 @@ def _likely_order(plan: Plan, tol: float) -> int:
 
 
 def order_for_details(plan: Plan, budget: Budget) -> int:
-    """The order that probabilities should need, or the highest that is quickly had."""
+    """Return the order that probabilities should need, or the highest that is quickly had."""
     wanted, order, seconds = min(_likely_order(plan, budget.tol) + FEWEST_TERMS, _DETAIL_ORDERS), 0, 0.0
     while order < wanted and has_moments(plan, order + 1) and bytes_needed(plan, order + 1) <= budget.memory:
         if (seconds := seconds + seconds_for(plan, order + 1)) > quick_seconds() / 2:
@@ -90,14 +90,20 @@ def _seconds_between(plan: Plan, budget: Budget, reached: int, order: float) -> 
 
 
 def predicted_seconds(system: System, budget: Budget) -> float:
-    """In a symmetric system the waits are rational in the load, so the first orders settle them."""
+    """Forecast the time to reach tol.
+
+    In a symmetric system the waits are rational in the load, so the first orders settle them.
+    """
     plan = planned(system, budget)
     order = FEWEST_TERMS if system.is_symmetric else max(_likely_order(plan, budget.tol), FEWEST_TERMS)
     return _seconds_between(plan, budget, -1, order)
 
 
 def seconds_to(plan: Plan, budget: Budget, reached: int, errors: list[float], wanted: float) -> float:
-    """The further time for the error ``wanted``, by the faster of the usual pace and that of the last ``errors``."""
+    """Forecast the further time to reach the error ``wanted``.
+
+    It takes the faster of the usual pace and that of the last ``errors``.
+    """
     if errors[-1] <= wanted:
         return 0.0
     order, recent = float(_likely_order(plan, wanted)), [error for error in errors[-6:] if math.isfinite(error)]

@@ -1,4 +1,7 @@
-"""One order of the series. Arrivals come from lower orders, so what is left runs from full states to empty ones."""
+"""A sweep finds one order of the series.
+
+Arrivals come from lower orders, so what is left runs from full states to empty ones.
+"""
 
 import numpy as np
 

@@ -1,4 +1,6 @@
-"""A discrete-event simulator. It reads the model's description and shares no transitions with the exact engines.
+"""This is a discrete-event simulator.
+
+It reads the model's description, and shares no transitions with the exact engines.
 
 `events` is the loop over the `steps`, `stream` one independent run of it, and `engine` pools several runs.
 """

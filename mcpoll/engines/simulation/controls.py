@@ -1,4 +1,4 @@
-"""Control variates from the drift of the chain at the starts of the steps.
+"""The control variates come from the drift of the chain at the starts of the steps.
 
 For any function h of the state, the expected change of h in the next step sums to about 0 over a long run. It has
 a closed form where h is a product of two lengths, or a length times a function of the position, and it is linear
@@ -24,12 +24,19 @@ _FEATURES = CLASSICAL | {Feature.SATURATED, Feature.POSITION_RULES, Feature.TIME
 
 
 def has_controls(system: System) -> bool:
-    """The drifts need Poisson arrivals, and steps whose lengths and order do not depend on the queues."""
+    """Return whether the system has control variates.
+
+    The drifts need Poisson arrivals, and steps whose lengths and order do not depend on the queues.
+    """
     return len(system.positions) <= _MOST_POSITIONS and set(system.features) <= _FEATURES
 
 
 class _Steps(NamedTuple):
-    """By the tally's column: E[T], E[T^2], who leaves, and the positions before and after; the last also times T."""
+    """The steps are described by the tally's column.
+
+    ``mean`` and ``square`` are E[T] and E[T^2] of a step's time, and ``leaving`` says who leaves. ``before`` and
+    ``after`` give the server's position, and ``timed`` is ``after`` weighted by T.
+    """
 
     mean: Floats
     square: Floats
@@ -42,7 +49,7 @@ class _Steps(NamedTuple):
 
 
 def _steps(system: System, epoch_rate: float) -> _Steps:
-    """Switch-overs, services, rests and losses, as `Layout` numbers them."""
+    """Describe the switch-overs, services, rests and losses, as `Layout` numbers them."""
     positions, size, queues = system.positions, len(system.positions), len(system.queues)
     losses = size * bool(np.isfinite(system.capacities).any())
     first_loss = size * (2 + system.rests)
@@ -66,7 +73,9 @@ def _steps(system: System, epoch_rate: float) -> _Steps:
 
 
 class _Functions(NamedTuple):
-    """With y the lengths, then their sums over ``groups``, then 1: y_a y_b for ``pairs``, and y_a u(position).
+    """The functions of the state are y_a y_b for the ``pairs``, and y_a u(position).
+
+    The vector y has the lengths, then their sums over ``groups``, and then 1.
 
     Each function helps only the queue that ``owners`` names, or all. Pairs come first.
     """
@@ -79,7 +88,10 @@ class _Functions(NamedTuple):
 
 
 def _functions(system: System) -> _Functions:
-    """All of them for few queues. For many, each gets a few of its own beside those of the groups."""
+    """Return all the functions if there are few queues.
+
+    Of many, each gets a few of its own beside those of the groups.
+    """
     queues, size = len(system.queues), len(system.positions)
     if (count := queues * (queues + 1) // 2 + (queues + 1) * size) <= _MOST_IN_FULL:
         placed, places = np.repeat(np.arange(queues + 1), size), np.tile(np.eye(size), (queues + 1, 1))
@@ -101,7 +113,7 @@ def _functions(system: System) -> _Functions:
 
 
 def _distances(system: System) -> Floats:
-    """Entry [i, p]: about how long the server takes from position p to queue i."""
+    """Return the array whose entry [i, p] is about how long the server takes from position p to queue i."""
     positions = system.positions
     step = np.bincount(positions.source, positions.prob * positions.switchover_moments(1)) / (
         positions.mean_switchover or 1
@@ -145,7 +157,7 @@ class Controls:
         )
 
     def _on(self, rows: Ints | int, weights: Floats) -> sparse.csr_matrix:
-        """Row k applies ``weights[k]`` to the tally of y[``rows[k]``]."""
+        """Return the matrix whose row k applies ``weights[k]`` to the tally of entry ``rows[k]`` of y."""
         which, column = np.nonzero(weights)
         place = (np.broadcast_to(rows, len(weights)) % len(self._sums))[which] * self.columns + column
         return sparse.csr_matrix(
@@ -153,13 +165,13 @@ class Controls:
         )
 
     def expected(self, slices: Slices) -> Floats:
-        """For each slice: the expected time that customers wait at each queue in its steps, and then each drift."""
+        """Return each slice's expected time waited at each queue, followed by each drift."""
         steps = np.pad(slices.steps, [(0, 0), (0, self.columns - self.types)])[:, None]
         tally = np.concatenate([slices.lengths, self._functions.groups @ slices.lengths, steps], axis=1)
         return (self._matrix @ tally.reshape(len(tally), -1).T).T
 
     def values(self, slices: Slices) -> Floats:
-        """Each function at the end of each slice."""
+        """Return each function's value at the end of each slice."""
         _, (a, b), placed, u, _ = self._functions
         y = slices.lines["length"] @ self._sums.T
         y[:, -1] = 1
@@ -167,7 +179,7 @@ class Controls:
 
 
 def _arriving_together(system: System) -> Floats:
-    """The covariance of the numbers that arrive in a unit of time."""
+    """Return the covariance of the numbers that arrive in a unit of time."""
     together = np.zeros((len(system.queues),) * 2)
     for rate, sizes in system.joint_arrivals:
         together += rate * np.outer(sizes, sizes)

@@ -1,4 +1,4 @@
-"""What the samples and totals of a simulation tell beyond the mean waits."""
+"""These details give what the samples and totals of a simulation tell beyond the mean waits."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class SimulationDetails(Details):
         return self.plain
 
     def _records(self, kind: int, queue: int | None = None) -> tuple[Ints, Floats]:
-        """The batch of each record after the warm-up, and its columns."""
+        """Return the batch of each record after the warm-up, and its columns."""
         run, batches, chosen = self.run, [], []
         first, last = (round(slices * run.spacing) for slices in (run.warm_up, len(run)))
         each = max(_BATCHES // len(run.streams), 1) * (4 if len(run.streams) >= 8 else 1)

@@ -1,4 +1,4 @@
-"""Timers that drift slowly against each other, or against a server with constant times.
+"""Timers may drift slowly against each other, or against a server with constant times.
 
 At periods of 10 and 20.00002 a run may end long before the two have met, and then looks steady.
 """
@@ -13,7 +13,7 @@ _IN_STEP = 1e-13  # of a common period: a smaller drift in it is rounding
 
 
 def unseen_drift(system: System, duration: float, slack: float) -> Floats:
-    """By queue, about the most that the alignments not met within ``duration`` change its mean wait.
+    """Return about the most that the alignments not met within ``duration`` change each queue's mean wait.
 
     One rhythm delays another by its load times the widest gap between those met. ``slack`` is the server's spare time.
     """
@@ -30,7 +30,10 @@ def unseen_drift(system: System, duration: float, slack: float) -> Floats:
 
 
 def _rhythms_of_server(system: System) -> list[float]:
-    """If it never waits and its times lie on a lattice: the spacing of that, and its mean round if that is constant."""
+    """Return the periods that the server keeps if it never waits and its times lie on a lattice.
+
+    They are the spacing of that lattice, and its mean round if that is constant.
+    """
     atoms = [time.atoms() for time in system.times]
     if (system.rests and not system.lingers) or any(law is None for law in atoms):
         return []
@@ -44,7 +47,9 @@ def _rhythms_of_server(system: System) -> list[float]:
 
 
 def _widest_gap(period: float, others: Floats, duration: float) -> Floats:
-    """Between the shifts from its epochs to those of each other rhythm; 0 if they repeat exactly within ``duration``.
+    """Return the widest gap between the shifts, met within ``duration``, from this rhythm's epochs to each other's.
+
+    It is 0 if they repeat exactly within that time.
 
     The remainders of Euclid's algorithm are ever finer gaps, and a gap h is met within period * other / h.
     """

@@ -1,4 +1,4 @@
-"""Running until there are enough customers, or the intervals are narrow enough."""
+"""The simulation runs until there are enough customers, or the intervals are narrow enough."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _OVERSHOOT = 1.15  # each look costs a regression, and stopping at the first luc
 
 
 def predicted_seconds(system: System, budget: Budget) -> float:
-    """Rough; `Simulation.seconds_to` knows better after a short run."""
+    """Forecast roughly the time to reach tol. `Simulation.seconds_to` knows better after a short run."""
     _require_arrivals(system)
     return 1e-6 * len(system.queues) / budget.tol**2
 
@@ -43,7 +43,7 @@ def solve(system: System, budget: Budget) -> Result:
 
 
 class Simulation:
-    """A run that can be improved again and again."""
+    """A simulation is arun that can be improved again and again."""
 
     def __init__(self, system: System, budget: Budget) -> None:
         _require_arrivals(system)
@@ -53,7 +53,7 @@ class Simulation:
 
     @property
     def error(self) -> float:
-        """The largest so far, among the queues that can have a wait."""
+        """The largest relative error so far, among the queues that can have a wait."""
         if self._latest is None:
             return math.inf
         known = (self.run.system.arrival_rates > 0) | ~np.isnan(self._latest.mean_wait)
@@ -61,15 +61,17 @@ class Simulation:
         return float(self._latest.error[known].max(initial=0)) * (1 if self._latest.settled else UNSETTLED_WIDENING)
 
     def seconds_to(self, error: float) -> float:
-        """How much longer it should take to reach ``error``."""
+        """Return how much longer it should take to reach ``error``."""
         return math.inf if math.isinf(self.error) else self._seconds * max((self.error / error) ** 2 - 1, 0)
 
     def error_after(self, seconds: float) -> float:
+        """Forecast the error after so many more ``seconds``."""
         return (
             self.error if math.isinf(self.error) else self.error * math.sqrt(self._seconds / (self._seconds + seconds))
         )
 
     def improve(self, budget: Budget) -> Result:
+        """Run until the budget's tol, customers or time is reached, and return the result so far."""
         stopped_by = None
         while not stopped_by and not self._is_enough(budget):
             stopped_by = self._extend(budget)
@@ -97,12 +99,15 @@ class Simulation:
         return is_long and latest is not None and latest.replay and latest.settled and self.error < _REPEATING
 
     def _never_waiting(self, latest: Estimate) -> np.ndarray:
-        """The queues that a timetable seems to spare all waiting. No run proves it, so their error stays infinite."""
+        """Return the queues that a timetable seems to spare all waiting.
+
+        No run proves it, so their error stays infinite.
+        """
         is_long = self.run.customers >= _MOST_ON_TIMERS and has_timers_only(self.run.system) and not latest.drifts
         return (latest.mean_wait == 0) & np.isinf(latest.error) & is_long
 
     def _extend(self, budget: Budget) -> str | None:
-        """Run as far as the intervals so far suggest, and look at them again. Returns what stopped it, if anything."""
+        """Run as far as the intervals so far suggest, and look at them again. Return what stopped it, if anything."""
         run, started, stopped_by = self.run, budget.elapsed, None
         wanted = budget.customers if math.isinf(budget.tol) else _FEWEST_FOR_TOL
         if self._latest is not None and math.isfinite(budget.tol):
@@ -137,7 +142,10 @@ class Simulation:
         return None if self._is_enough(budget) else stopped_by
 
     def _refuse_pile_up(self) -> None:
-        """Even at its stability limit a queue grows only like the square root of the customers served."""
+        """Raise `UnsettledError` if a queue keeps growing.
+
+        Even at its stability limit a queue grows only like the square root of the customers served.
+        """
         streams = self.run.streams
         lengths = np.array([stream.state.lines["length"] * np.isinf(self.run.system.capacities) for stream in streams])
         steps = np.array([stream.departures + stream.state.server["present"][0] for stream in streams])

@@ -1,4 +1,4 @@
-"""From the slices of a run to mean waits and their confidence intervals."""
+"""This module turns the slices of a run into mean waits and their confidence intervals."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ UNSETTLED_WIDENING = 3
 
 
 class Totals(NamedTuple):
-    """Each has a row for each slice. ``lines`` are by queue, and ``controlled`` is the rest of the row."""
+    """Each total has a row for each slice. ``lines`` are by queue, and ``controlled`` is the rest of the row."""
 
     server: dict[str, Floats]
     lines: dict[str, Floats]
@@ -50,7 +50,7 @@ class Totals(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """``error`` is relative. Unless the run has ``settled``, its batches depend on each other.
+    """An estimate's ``error`` is relative. Unless the run has ``settled``, its batches depend on each other.
 
     In a ``replay`` nothing was left to chance, so all streams are alike. If it ``drifts``, most of the error is from
     alignments of its timers that it has not met.
@@ -67,6 +67,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(run: Run, level: float) -> Estimate:
+    """Return the mean waits of ``run``, with intervals at the confidence ``level``."""
     slices = run.slices()
     streams, rows = slices.shape[:2]
     totals = Totals.of(run.system, slices.reshape(streams * rows, -1))
@@ -120,7 +121,7 @@ def estimate(run: Run, level: float) -> Estimate:
 
 
 def _duration(system: System, sums: dict[str, Floats]) -> float:
-    """About the time that all streams have run after their warm-up."""
+    """Return about the time that all streams together have run after their warm-up."""
     return float(sums["offered"].sum() / max(system.arrival_rates.sum(), 1e-300))
 
 
@@ -140,7 +141,10 @@ def _is_replay(system: System, totals: Totals, streams: int) -> bool:
 
 
 def _replayed(system: System, totals: Totals, starts: Ints) -> tuple[Floats, Floats]:
-    """The run repeats itself but for its edges, which move its mean less than that of the worst of its pieces."""
+    """Return the means and errors of a run without randomness.
+
+    The run repeats itself but for its edges, which move its mean less than that of the worst of its pieces.
+    """
     sums, counts = (np.add.reduceat(part, starts) for part in _plain(system, totals))
     with np.errstate(divide="ignore", invalid="ignore"):
         means = sums.sum(axis=0) / counts.sum(axis=0)
@@ -153,14 +157,14 @@ def _is_deterministic(totals: Totals) -> bool:
 
 
 def _relaxation(system: System) -> float:
-    """The customers over which the work forgets its start, even if the server never had to switch."""
+    """Return the customers over which the work forgets its start, even if the server never had to switch."""
     unlimited = np.isinf(system.capacities)
     rates, idle = system.arrival_rates * unlimited, 1 - system.loads @ unlimited
     return float(rates.sum() * (rates @ system.service_moments(2)) / idle**2)
 
 
 def _rare_event_error(system: System, served: Floats, waits: Floats) -> Floats:
-    """The relative error from events too rare to have left a trace in the spread of the batches.
+    """Return the relative error from events too rare to have left a trace in the spread of the batches.
 
     They are a customer with twice the wait, a service at a rare queue, at light load an arrival during a service,
     and a loss, which spares a full buffer one service until it has drained.
@@ -176,19 +180,25 @@ def _rare_event_error(system: System, served: Floats, waits: Floats) -> Floats:
 
 
 def _upper_error(error: Floats, settled: bool) -> Floats:
-    """A run with low waits also has a low spread, so the interval is taken on a log scale, and this is its far side."""
+    """Return the relative error at the upper end of the interval.
+
+    A run with low waits also has a low spread, so the interval is taken on a log scale, and this is its far side.
+    """
     widening = 1 if settled else UNSETTLED_WIDENING
     return np.where(np.isnan(error), math.inf, np.expm1(widening * error) / widening)
 
 
 def _starts(streams: int, rows: int, batches: int) -> Ints:
-    """The first rows of about so many batches, each within one stream."""
+    """Return the first rows of about so many batches, each within one stream."""
     within = np.unique(np.linspace(0, rows, max(batches // streams, 1), endpoint=False).astype(int))
     return (rows * np.arange(streams)[:, None] + within).ravel()
 
 
 def _ratio(sums: Floats, counts: Floats, starts: Ints, level: float) -> tuple[Floats, Floats]:
-    """A mean that rests on a handful of positive waits has no usable interval."""
+    """Return the ratios of the sums to the counts, and their relative errors.
+
+    A mean that rests on a handful of positive waits has no usable interval.
+    """
     sums, counts = np.add.reduceat(sums, starts), np.add.reduceat(counts, starts)
     means = sums.sum(axis=0) / counts.sum(axis=0)
     error = skewed_half_width(sums, counts, level) / np.abs(means)
@@ -196,7 +206,9 @@ def _ratio(sums: Floats, counts: Floats, starts: Ints, level: float) -> tuple[Fl
 
 
 def _plain(system: System, totals: Totals) -> tuple[Floats, Floats]:
-    """Where nobody arrives, a rare customer would wait for the rest of a cycle, if the next poll must serve it.
+    """Return the sums and counts whose ratios are the plain estimates of the mean waits.
+
+    Where nobody arrives, a rare customer would wait for the rest of a cycle, if the next poll must serve it.
 
     At a saturated queue the ratio is its throughput.
     """
@@ -208,7 +220,7 @@ def _plain(system: System, totals: Totals) -> tuple[Floats, Floats]:
 
 
 def _controlled(totals: Totals, owners: Ints) -> tuple[Floats, Floats]:
-    """The time waited and the number served, less what the drifts and the changes of the functions explain."""
+    """Return the time waited and the number served, less what the drifts and the changes of the functions explain."""
     served = totals.lines["served"]
     changes, waited, drifts = np.split(totals.controlled, [len(owners), len(owners) + served.shape[1]], axis=1)
     sound = is_sound(changes - drifts, np.abs(drifts).max(axis=0))

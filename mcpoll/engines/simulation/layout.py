@@ -1,4 +1,4 @@
-"""A system as the arrays that the event loop reads."""
+"""A layout is a system in the form of the arrays that the event loop reads."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(system: System) -> tuple[Layout, list[Any]]:
-    """With the laws that its numbers refer to: times, and the (values, probabilities) of batches."""
+    """Return the layout, and the laws that its numbers refer to: times, and the (values, probabilities) of batches."""
     positions, laws = system.positions, list[Any](system.times)
     rates, first_part, parts = _sources(system, laws)
     first_move = np.searchsorted(positions.source, np.arange(len(positions) + 1))
@@ -93,7 +93,10 @@ def layout_of(system: System) -> tuple[Layout, list[Any]]:
 
 
 def _choice(positions: Positions) -> Choice:
-    """One without ranks if the server does not look, so that the kernel's types are always the same."""
+    """Return the routing's choice.
+
+    It has no ranks if the server does not look, so that the kernel's types are always the same.
+    """
     ranks, rotate, by_length, times = positions.choice or Choice(np.zeros(0, int), False, False, np.zeros((0, 0), int))
     return Choice(ranks.astype(np.int64), rotate, by_length, times.astype(np.int64))
 
@@ -117,7 +120,7 @@ def _stops(system: System, first_move: Ints) -> np.ndarray:
 
 
 def _sources(system: System, laws: list[Any]) -> tuple[Floats, Ints, np.ndarray]:
-    """The rate of each Poisson source, the first part of those and then of the others, and the parts.
+    """Return the rate of each Poisson source, the first part of those and then of the others, and the parts.
 
     The laws of their batches are added to ``laws``.
     """

@@ -1,4 +1,4 @@
-"""Independent streams that share the cores, and can be made to go on at any time."""
+"""A run consists of independent streams that share the cores, and can be made to go on at any time."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Run:
         self._averages, self._memory = averages_offsets(system), memory_of_sources(system)
 
     def __len__(self) -> int:
-        """The slices that every stream has."""
+        """Return the slices that every stream has."""
         return min(map(len, self.streams))
 
     @property
@@ -65,12 +65,12 @@ class Run:
 
     @property
     def customers(self) -> int:
-        """Those after the warm-up."""
+        """The number of customers served after the warm-up."""
         return (round(len(self) * self.spacing) - round(self.warm_up * self.spacing)) * len(self.streams)
 
     @property
     def segments(self) -> int:
-        """About how many sets of offsets were drawn after the warm-up; 0 if none are averaged over."""
+        """The number of sets of offsets drawn after the warm-up, roughly, or 0 if none are averaged over."""
         drawn = sum(int(stream.state.server["segments"][0]) for stream in self.streams)
         return math.ceil(drawn * (1 - 1 / WARM_UP)) * self._averages
 
@@ -81,11 +81,11 @@ class Run:
         return max(self._memory, COUNTED_PER_WARM_UP * warm_up)
 
     def slices(self) -> Floats:
-        """Those after the warm-up, by stream."""
+        """Return the slices after the warm-up, by stream."""
         return np.array([stream.slices[self.warm_up : len(self)] for stream in self.streams])
 
     def extend(self, customers: float, goes_on: Callable[[], bool]) -> bool:
-        """Run until there are so many after the warm-up. Returns False if ``goes_on`` stopped it."""
+        """Run until so many ``customers`` are served after the warm-up. Return False if ``goes_on`` stopped it."""
         while True:
             needed = customers / len(self.streams) / self.spacing / (WARM_UP - 1)
             slices = max(WARM_UP * math.ceil(min(needed, self._fewest) - 1e-6), self._fewest)

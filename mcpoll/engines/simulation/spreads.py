@@ -1,4 +1,4 @@
-"""How far a run's other averages may be off. A wait can be steady while they are not, as in a full buffer."""
+"""A run's other averages need errors of their own. A wait can be steady while they are not, as in a full buffer."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _BATCHES = 16  # as for the means
 
 
 def spread_of_ratio(details: SimulationDetails, above: str, below: str) -> Floats:
-    """By queue, the half-width of the ratio of two of its totals; 0 where there is nothing to divide by."""
+    """Return each queue's half-width for the ratio of two of its totals, or 0 where there is nothing to divide by."""
     slices = details.run.slices()
     rows = slices.reshape(-1, slices.shape[-1])
     lines, starts = Totals.of(details.run.system, rows).lines, np.unique(np.arange(_BATCHES) * len(rows) // _BATCHES)

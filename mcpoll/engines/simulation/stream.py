@@ -1,4 +1,4 @@
-"""One independent run: its state, and its totals over evenly spaced slices."""
+"""A stream is one independent run, with its state and its totals over evenly spaced slices."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Two-queue systems that are solved in closed form. Each result has ``mean_wait`` and its relative ``error``."""
+"""These functions solve two-queue systems in closed form. Each result has ``mean_wait`` and its relative ``error``."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The steps in complex analysis that the two-queue transforms share."""
+"""These are the steps in complex analysis that the two-queue transforms share."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,10 @@ _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)  # the mean over a cir
 
 
 def busy_exponent(s: Numbers, rate: float, service: TimeLaw) -> Numbers:
-    """The root x of x = s + rate (1 - B(x)), by secants. B(x) is the transform of an M/G/1 busy period at ``s``."""
+    """Return the root x of x = s + rate (1 - B(x)), by secants.
+
+    B(x) is the transform of an M/G/1 busy period at ``s``.
+    """
     old, old_gap = s, rate * service.complement(s)
     new = s + old_gap
     for _ in range(200):
@@ -29,7 +32,7 @@ def busy_exponent(s: Numbers, rate: float, service: TimeLaw) -> Numbers:
 def across_singularity(
     function: Callable[[Numbers], Numbers], points: Numbers, singular: ArrayLike, room: ArrayLike
 ) -> Numbers:
-    """An analytic ``function`` whose formula is 0 / 0 at ``singular``: near there, its mean over a circle.
+    """Evaluate an analytic ``function`` whose formula is 0 / 0 at ``singular``, near there by its mean over a circle.
 
     It must be analytic within ``room`` of that point, and take arrays with leading axes added.
     """
@@ -40,7 +43,7 @@ def across_singularity(
 
 
 def transform_at(function: Callable[[Numbers], Numbers], s: ArrayLike) -> Numbers:
-    """A transform that is 0 / 0 at the origin, at scalars or arrays, real or complex."""
+    """Evaluate a transform that is 0 / 0 at the origin, at scalars or arrays, real or complex."""
     points = np.asarray(s)
     if not (np.isfinite(points) & (points.real >= 0)).all():
         raise ModelError(f"must be finite, with a real part of at least 0, got {show(s)}", ("s",))

@@ -1,4 +1,4 @@
-"""An exhaustive queue 1 with a Bernoulli queue 2: the infinite products of Weststrate and van der Mei (1994).
+"""Queue 1 is exhaustive and queue 2 is Bernoulli. The solution is that of Weststrate and van der Mei (1994).
 
 p is the probability of leaving queue 2 after a service. Generating functions are taken at
 v = lambda_1 (1 - z_1) and w = lambda_2 (1 - z_2), and F_i belongs to the polls of queue i.
@@ -129,7 +129,7 @@ class ExhaustiveBernoulli:
         return self._p + (1 - self._p) * self._pair.services[1].complement(x) - w / self._pair.rates[1]
 
     def _mu_2(self, v: Numbers) -> Numbers:
-        """The w at which the kernel vanishes (10)."""
+        """Return the w at which the kernel vanishes (10)."""
         rate, service, p = self._pair.rates[1], self._pair.services[1], self._p
         return rate * (p + (1 - p) * service.complement(busy_exponent(v + rate * p, rate * (1 - p), service)))
 
@@ -144,7 +144,7 @@ class ExhaustiveBernoulli:
         return returned * share, pair.rates[0] * pair.services[0].complement(x)
 
     def _product(self, v: Numbers) -> Numbers:
-        """The product of D_p over the iterates from ``v`` (26). Each factor needs two successive ones."""
+        """Return the product of D_p over the iterates from ``v`` (26). Each factor needs two successive ones."""
         product = np.ones_like(v)
         for _ in range(_MOST_FACTORS):
             w = self._mu_2(v)

@@ -1,4 +1,4 @@
-"""Two 1-limited queues with switch-over times: the Riemann problem of Groenendijk (1990), section 6.2.
+"""Two 1-limited queues with switch-over times lead to the Riemann problem of Groenendijk (1990), section 6.2.
 
 Queue 1 has the higher arrival rate, r_i = lambda_i / lambda, and F_i(z_1, z_2) generates the queue
 lengths when the server reaches queue i. The kernel vanishes at (w / 2 r_1, conj(w) / 2 r_2) for w on
@@ -107,7 +107,7 @@ def alternating(model: Model | System) -> Alternating:
 
 
 def _busier_first(system: System) -> Pair:
-    """The model in the paper's numbering, if theorem 6.1 and remark 6.2 (i) cover it."""
+    """Return the model in the paper's numbering, if theorem 6.1 and remark 6.2 (i) cover it."""
     pair = as_pair(system, lambda *rules: set(rules) == {Rule(limit=1)}, "1-limited service at both queues")
     if pair.rates[0] < pair.rates[1]:
         pair = Pair(pair.order[::-1], pair.rates[::-1], pair.services[::-1], pair.switchovers[::-1], pair.rules)

@@ -1,4 +1,4 @@
-"""The threshold model with switch-over times: Boxma and Down (1997), section 5.2, worked out for any level T.
+"""The threshold model with switch-over times is solved as in Boxma and Down (1997), section 5.2, for any level T.
 
 All generating functions count epochs in a unit of time, by the length of queue 2. P_j(z) = P_j(0) + z Q_j(z) is for
 services there that leave j < T at queue 1, and K(0) + z R(z) for moves to queue 2. Then M(z) (Q, R) = F(z) u, where u
@@ -19,13 +19,13 @@ _STEP = 1e-30  # a complex step, whose square is lost in rounding
 
 
 def _convolution(counts: Numbers) -> Numbers:
-    """For each row of ``counts``, the matrix that convolves with it."""
+    """Return, for each row of ``counts``, the matrix that convolves with it."""
     lag = np.subtract.outer(*[np.arange(counts.shape[1])] * 2)
     return counts[:, lag] * (lag >= 0)
 
 
 class _Transforms(NamedTuple):
-    """At the points z = 1 - ``gap``. Those that vanish at z = 1 are divided by the gap."""
+    """These are the transforms at the points z = 1 - ``gap``. Those that vanish at z = 1 are divided by the gap."""
 
     gap: Numbers
     c: Numbers  # [point, j]: j arrivals at queue 1 in a service at queue 2
@@ -45,7 +45,10 @@ def _on_circle(pair: Pair, z: Numbers) -> _Transforms:
 
 
 def _at_one(pair: Pair) -> _Transforms:
-    """To first order, at a gap of i `_STEP`: the imaginary part of any result then holds its slope."""
+    """Return the transforms to first order at a gap of i `_STEP`.
+
+    The imaginary part of any result then holds its slope at z = 1.
+    """
     (rate_1, rate_2), times, gap = pair.rates, (pair.services[1], *pair.switchovers), np.array([1j * _STEP])
     level, free = pair.rules[1].level, 1 - pair.loads[0]
     x = rate_2 / free - gap * rate_1 * pair.services[0].moment(2) * rate_2**2 / (2 * free**3)
@@ -59,7 +62,7 @@ def _at_one(pair: Pair) -> _Transforms:
 
 
 def _system(pair: Pair, at: _Transforms) -> tuple[Numbers, Numbers]:
-    """M(z) and F(z). The last row, their equation 24, vanishes at z = 1 and is divided by 1 - z."""
+    """Return M(z) and F(z). The last row, their equation 24, vanishes at z = 1 and is divided by 1 - z."""
     level, (rate_1, rate_2), z = pair.rules[1].level, pair.rates, 1 - at.gap
     serving, (b, s_1, s_2) = _convolution(at.c), at.complements
     back = 1 - at.gap * s_2
@@ -82,7 +85,7 @@ def _system(pair: Pair, at: _Transforms) -> tuple[Numbers, Numbers]:
 
 
 def with_moves(pair: Pair, blocks: list[Numbers]) -> tuple[Floats, Floats, Numbers]:
-    """The waits, the P_j(0) for each departure, and the zeros. ``blocks`` cover the upper half of the circle."""
+    """Return the waits, the P_j(0) for each departure, and the zeros. ``blocks`` cover the upper half of the circle."""
     size = pair.rules[1].level + 1
     residues, shifted, conditions = np.zeros((3, size, size))
     for z in blocks:
@@ -104,12 +107,12 @@ def with_moves(pair: Pair, blocks: list[Numbers]) -> tuple[Floats, Floats, Numbe
 
 
 def _p_arrival_in_move(pair: Pair) -> float:
-    """The probability of an arrival at queue 2 during the move to it."""
+    """Return the probability of an arrival at queue 2 during the move to it."""
     return float(pair.switchovers[0].complement(np.array([pair.rates[1]]))[0].real)
 
 
 def _waits(pair: Pair, u: Floats, values: Floats, slopes: Floats) -> Floats:
-    """Queue 1 by Fuhrmann and Cooper's decomposition; queue 2 from its length when a service starts."""
+    """Return the waits: at queue 1 by Fuhrmann and Cooper, and at queue 2 from its length when a service starts."""
     (rate_1, rate_2), (there, back) = pair.rates, pair.switchovers
     empty_moves, woken = (0.0, u[0] * rate_1 / sum(pair.rates)) if pair.rests else (u[-1], 0.0)
     moves = values[-1] + empty_moves

@@ -1,4 +1,4 @@
-"""An exhaustive queue 1 with a 1-limited queue 2: Groenendijk (1990), section 6.3."""
+"""Queue 1 is exhaustive and queue 2 is 1-limited, as in Groenendijk (1990), section 6.3."""
 
 from collections.abc import Callable
 from functools import partial

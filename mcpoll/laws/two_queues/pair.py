@@ -1,4 +1,4 @@
-"""Recognising the two-queue models that have closed forms."""
+"""This module recognises the two-queue models that have closed forms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ LARGEST_ERROR = 1e-6  # a solution that cannot reach this is refused
 
 @dataclass(frozen=True)
 class Pair:
-    """A model in a paper's numbering: entry 0 is its queue 1, which is our queue ``order[0]``.
+    """A pair is a model in a paper's numbering: entry 0 is its queue 1, which is our queue ``order[0]``.
 
     ``switchovers[0]`` is the move from the paper's queue 1 to its queue 2.
     """
@@ -41,7 +41,7 @@ class Pair:
 
     @property
     def switching(self) -> float:
-        """s: the mean switch-over time in a cycle."""
+        """The mean switch-over time s in a cycle."""
         return sum(time.mean for time in self.switchovers)
 
     @property

@@ -1,4 +1,4 @@
-"""An exhaustive queue 1, and a queue 2 that is left when queue 1 holds T: Boxma and Down (1997), section 2.
+"""Queue 1 is exhaustive, and queue 2 is left when queue 1 holds T, as in Boxma and Down (1997), section 2.
 
 P_j(z) generates the length of queue 2 after a service there that leaves j < T at queue 1. With
 Q(z) = (P(z) - P(0)) / z their equation 10 reads A(z) Q(z) = g(z) c(z) - P(0). Q has no pole at the

@@ -1,5 +1,7 @@
-"""Building the chain: `space` gives a lattice its meaning, `durations` and `visits` make the factors,
-`network` joins them along the `routes`, and `sweep` applies them.
+"""This package builds the chain.
+
+`space` gives a lattice its meaning, `durations` and `visits` make the factors, `network` joins them along the `routes`,
+and `sweep` applies them.
 """
 
 from .durations import Duration, Phases, Series, is_too_long

@@ -1,4 +1,7 @@
-"""A service or switch-over as an operator: the arrivals that it lets in, and the time spent on the way."""
+"""A duration is a service or a switch-over as an operator.
+
+It gives the arrivals that it lets in, and the time spent on the way.
+"""
 
 from functools import cached_property, reduce
 from typing import Protocol
@@ -19,17 +22,17 @@ _ROUGH_TAIL = 1e-3  # the share of the squared epochs that a series may cut shor
 
 class Duration(Protocol):
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
-        """The mass at the end."""
+        """Return the mass at the end."""
 
     def dwell(self, arrivals: Arrivals, mass: Floats) -> Floats:
-        """The mean time spent in each state."""
+        """Return the mean time spent in each state."""
 
     def snapshots(self, arrivals: Arrivals, mass: Floats) -> list[Floats]:
-        """The mass on the way, split by what decides how the duration goes on."""
+        """Return the mass on the way, split by what decides how the duration goes on."""
 
 
 def duration(time: TimeLaw, traffic: Traffic, precision: float, most_epochs: float) -> Duration:
-    """The cheapest exact operator for ``time``."""
+    """Return the cheapest exact operator for ``time``."""
     if phases := _cheap_phases(time):
         return Phases(*phases, traffic.rate)
     return Series(time, traffic, precision, most_epochs)
@@ -47,7 +50,7 @@ def _cheap_phases(time: TimeLaw) -> tuple[Floats, Floats] | None:
 
 
 def advance_and_dwell(time: Duration, arrivals: Arrivals, mass: Floats) -> tuple[Floats, Floats]:
-    """Both, in one pass if they share their work."""
+    """Return the results of `advance` and `dwell`, in one pass if they share their work."""
     if isinstance(time, Phases):
         return time.advance_and_dwell(arrivals, mass)
     return time.advance(arrivals, mass), time.dwell(arrivals, mass)
@@ -66,7 +69,7 @@ def _summed(shares: list[Share]) -> Share:
 
 
 class Phases:
-    """A time that runs through exponential phases: one triangular solve for each, in each pass.
+    """This time runs through exponential phases. Each takes one triangular solve in each pass.
 
     One pass is enough if the phases only lead forward.
     """
@@ -84,7 +87,7 @@ class Phases:
                 raise UnsupportedError("this phase-type time returns to its phases too often")
 
     def outflows(self, arrivals: Arrivals, entering: list[Share], s: Numbers | float = 0.0) -> list[Numbers]:
-        """The mass at the end of each phase, given the mass that enters each from outside, discounted at ``s``."""
+        """Return the mass at the end of each phase, discounted at ``s``, given what is ``entering`` each."""
         flows: dict[int, Numbers] = {}
         for phase, end in self.passes * list(enumerate(self.ends)):
             shares = [entering[phase], *((self.jumps[k][phase], flow) for k, flow in flows.items())]
@@ -93,7 +96,7 @@ class Phases:
         return list(flows.values())
 
     def times(self, flows: list[Floats]) -> list[Floats]:
-        """The time spent in each phase."""
+        """Return the time spent in each phase."""
         return [flow * (1 / end) for flow, end in zip(flows, self.ends, strict=True)]
 
     def finish(self, flows: list[Numbers]) -> Numbers:
@@ -119,7 +122,7 @@ def _tail_sums(values: Floats) -> Floats:
 
 
 class Series:
-    """Any time, as sum_j a_j A^j with a_j the probability of j epochs.
+    """A series gives any time as the sum of a_j A^j, where a_j is the probability of j epochs.
 
     The series stops where its tail is below ``precision``, or after ``most_epochs``, by when the
     mass has reached the edge of the truncation. The last term takes all the rest.
@@ -159,7 +162,10 @@ class Series:
 
     @cached_property
     def _rough_weights(self) -> Floats:
-        """Fewer terms, for a mass in single precision: that is only ever the direction of a correction."""
+        """The weights cut to fewer terms.
+
+        They serve a mass in single precision, which is only ever the direction of a correction.
+        """
         squares = _tail_sums(np.arange(len(self.weights)) ** 2 * self.weights)
         last = min(max(np.count_nonzero(squares > _ROUGH_TAIL * squares[0]) - 1, 2), len(self.weights) - 1)
         return np.append(self.weights[:last], self.weights[last:].sum())
@@ -168,7 +174,7 @@ class Series:
         return arrivals.polynomial(mass, self.dwell_weights)
 
     def snapshots(self, arrivals: Arrivals, mass: Floats) -> list[Floats]:
-        """The mass after 0, 1, 2, ... epochs."""
+        """Return the mass after 0, 1, 2, ... epochs."""
         powers = [mass]
         while len(powers) < len(self.weights):
             powers.append(arrivals.polynomial(powers[-1], np.array([0.0, 1.0])))

@@ -1,4 +1,4 @@
-"""The whole chain as a network of nodes, built on demand."""
+"""The whole chain is a network of nodes, which are built on demand."""
 
 import math
 from functools import cached_property
@@ -20,7 +20,7 @@ from .visits import Visit
 
 
 class Network:
-    """The factors of ``system``'s chain on the space ``base``, with series cut at ``precision``.
+    """A network holds the factors of ``system``'s chain on the space ``base``, with series cut at ``precision``.
 
     A network made ``like`` that of a system nearby has the same stages, so that the two can be subtracted.
     """
@@ -48,7 +48,7 @@ class Network:
         return int(self.positions.queue[key.position])
 
     def time_at(self, key: Key) -> TimeLaw:
-        """That of a set-up or a switch-over."""
+        """Return the time of a set-up or switch-over node."""
         return self.system.setup if key.step is Step.SETUP and self.system.setup else self.routes.switch(key)[0]
 
     @cached_property
@@ -68,7 +68,7 @@ class Network:
 
     @property
     def rests(self) -> bool:
-        """A system with a saturated queue or a tagged customer is never empty."""
+        """Whether the server ever rests. A system with a saturated queue or a tagged customer is never empty."""
         return self.system.rests and all(axis.raised for axis in self.base.axes[: self.base.queues])
 
     @cached_property
@@ -84,7 +84,7 @@ class Network:
         return self._durations[time]
 
     def series_error(self, customers: float) -> float:
-        """What the cut series cost a mean wait, relatively, with so many present on average."""
+        """Return what the cut series cost a mean wait, relatively, with so many present on average."""
         lost = [time.lost_squares for time in self._durations.values() if isinstance(time, Series)]
         return 10 * self.precision * (1 + customers) + 2 * max(lost, default=0.0)
 
@@ -124,7 +124,7 @@ class Network:
         return Rest(self.base, self.system.wake_level)
 
     def after_arrival_at_rest(self, position: int) -> list[tuple[Key, Link]]:
-        """Where each row of ``base`` leads, if an arrival has just brought a resting server to it."""
+        """Return where each row of ``base`` leads, if an arrival has just brought a resting server to it."""
         low, high = self._rest.rows, np.flatnonzero(self.base.population >= self.system.wake_level)
         resting = [(Key(position, Step.REST), Link.between(low, np.arange(len(low))))] * (self.system.wake_level > 1)
         return [*resting, *self.routes.on_waking(position, high, high, np.ones(len(high)))]

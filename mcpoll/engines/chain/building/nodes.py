@@ -1,4 +1,4 @@
-"""The steps that the server goes through. Each is one sparse factor of the chain."""
+"""The nodes are the steps that the server goes through. Each is one sparse factor of the chain."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -20,7 +20,7 @@ class Step(IntEnum):
 
 
 class Key(NamedTuple):
-    """Names a node. A sweep takes the nodes in this order; mass sent backwards waits for the next sweep."""
+    """A key names a node. A sweep takes the nodes in this order; mass sent backwards waits for the next sweep."""
 
     position: int
     step: Step

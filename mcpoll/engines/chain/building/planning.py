@@ -1,4 +1,4 @@
-"""Choosing the kind of visit that a queue's rule calls for."""
+"""This module chooses the kind of visit that a queue's rule calls for."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ def plan_visit(
     precision: float,
     like: Visit | None = None,
 ) -> Visit:
-    """``duration`` makes the operator for a time. ``like`` is this visit in a system nearby, and lends its stages."""
+    """Return the visit to ``queue`` under ``rule``.
+
+    ``duration`` makes the operator for a time. ``like`` is this visit in a system nearby, and lends its stages.
+    """
     time, is_poisson = system.queues[queue].service, queue not in system.sources
     if rule.gate is not None and not rule.net:
         return GatedVisit(base, queue, rule, duration(time))
@@ -62,6 +65,7 @@ def plan_visit(
 
 
 def require_exact_timers(system: System) -> None:
+    """Refuse a timer or a fixed visit whose service time the chain cannot follow exactly."""
     for queue, rule in system.served_rules:
         time, kind = system.queues[queue].service, system.queues[queue].service_type
         atoms = time.atoms()
@@ -78,7 +82,7 @@ def require_exact_timers(system: System) -> None:
 
 
 def lap(system: System, queue: int, rule: Rule) -> int:
-    """How many services of an open-ended visit one sweep takes: a few times the typical number."""
+    """Return how many services of an open-ended visit one sweep takes: a few times the typical number."""
     positions = system.positions
     spare = max(1 - system.load, 0.02)
     arrivals = system.arrival_rates[queue] * positions.mean_switchover / positions.visit_share()[queue] / spare
@@ -90,7 +94,7 @@ def lap(system: System, queue: int, rule: Rule) -> int:
 
 
 def _deepest_quota(rule: Rule, time: TimeLaw, base: Space, queue: int, precision: float) -> int:
-    """The quota that a visit is less likely than ``precision`` to exceed.
+    """Return the quota that a visit is less likely than ``precision`` to exceed.
 
     The quota moves like an M/G/1 queue, whose mean visits to each level follow from level crossing.
     """

@@ -1,4 +1,4 @@
-"""The rest of a server that waits for enough customers."""
+"""A resting server waits until enough customers are present."""
 
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +11,7 @@ from .space import Arrivals, Space
 
 
 class Rest:
-    """Its mass lies on the ``rows`` with fewer than ``level`` customers, and it counts the epochs in each.
+    """A rest has its mass on the ``rows`` with fewer than ``level`` customers, and counts the epochs in each.
 
     An epoch leads on within them by ``within``, or else by ``again`` to another round of resting, or by ``woken``.
     Where the truncation discards most arrivals the level may never be reached, so there the server wakes anyway:
@@ -36,7 +36,7 @@ class Rest:
         return {name: value for name, value in vars(self).items() if name != "_plain"}
 
     def solver(self, factor: Any = 1.0) -> Any:
-        """Takes a mass to the epochs in each row, if each is discounted by ``factor``."""
+        """Return a function that takes a mass to the epochs in each row, if each is discounted by ``factor``."""
         from scipy.sparse.linalg import splu
 
         if len(self.rows) == 1:

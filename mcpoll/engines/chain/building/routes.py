@@ -1,4 +1,4 @@
-"""Where the server goes between visits. A routing that looks at the queues is a mask on the rows for each edge."""
+"""Routes say where the server goes between visits. If it looks at the queues, each edge has a mask on the rows."""
 
 import numpy as np
 
@@ -53,7 +53,10 @@ class Routes:
         return moves.times[stage], [(Key(target, Step.POLL), Link.identity(share)) for target, share in shares]
 
     def _back_at_work(self, position: int, sources: Ints, targets: Ints, weights: Floats) -> Links:
-        """Under a fixed routing a customer where the server stands starts a new visit; any other sends it on."""
+        """Return the links that follow a rest or a set-up.
+
+        Under a fixed routing a customer where the server stands starts a new visit; any other sends it on.
+        """
         if self.positions.choice is not None:
             return self._onward(position, sources, targets, weights)
         here = self.base.length(self.positions.queue[position])[targets] > 0

@@ -1,4 +1,4 @@
-"""A lattice read as queue lengths: where arrivals and departures lead."""
+"""A space reads a lattice as queue lengths, and knows where arrivals and departures lead."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ Arrivals = Triangular | BlockTriangular
 
 @dataclass(frozen=True)
 class Axis:
-    """A coordinate that follows ``queue``: raised by its arrivals, lowered by its departures, part of its length."""
+    """An axis follows ``queue``.
+
+    It may be raised by its arrivals, lowered by its departures and counted in its length.
+    """
 
     queue: int
     raised: bool = True
@@ -74,14 +77,17 @@ class Space:
         return blocks, block_of
 
     def turned(self, jump: int, rows: Ints) -> tuple[Ints, Ints, Floats]:
-        """The changes of phase that go with jump number ``jump``: from which of ``rows``, to what row, how likely."""
+        """Return the changes of phase that go with jump number ``jump``.
+
+        For each there is its index in ``rows``, the row reached, and its probability.
+        """
         if self.traffic.phases == 1:
             return np.arange(len(rows)), rows, np.full(len(rows), self.traffic.probs[jump])
         moves, (blocks, block_of) = self.traffic.phase_moves[jump][self.phase[rows]].tocoo(), self._blocks
         return moves.row, blocks[block_of[rows[moves.row]], moves.col], moves.data
 
     def length(self, queue: int) -> Ints:
-        """The number of customers at ``queue`` in each state."""
+        """Return the number of customers at ``queue`` in each state."""
         parts = [
             c for c, axis in zip(self.lattice.columns, self.axes, strict=True) if axis.queue == queue and axis.counted
         ]
@@ -102,7 +108,7 @@ class Space:
         return self.lattice.locate(columns[: len(self.axes)], clip_from=self.queues)
 
     def shifted(self, jump: Ints, rows: Ints | slice = slice(None)) -> list[Ints]:
-        """The coordinates of ``rows`` after an epoch that brings ``jump``, as far as it is admitted."""
+        """Return the coordinates of ``rows`` after an epoch that brings ``jump``, as far as it is admitted."""
 
         def admitted(queue: int) -> Ints | int:
             if np.isinf(self.capacities[queue]):
@@ -115,7 +121,7 @@ class Space:
         ]
 
     def _destinations(self, discards: list[Ints]) -> Iterator[Ints]:
-        """For each jump, the row that it leads to from each row, or -1, in which case ``discards`` notes it."""
+        """Yield, for each jump, the row that it leads to from each row, or -1, which ``discards`` then notes."""
         for jump in self.traffic.jumps:
             rows = self.locate(self.shifted(jump))
             for memory in self.lattice.columns[self.queues :]:
@@ -124,7 +130,10 @@ class Space:
             yield rows
 
     def epochs_from(self, rows: Ints) -> tuple[Ints, Ints, Floats, np.ndarray]:
-        """The entries of A in ``rows``: which of them, the row reached, the chance, and whether it is a discard."""
+        """Return the entries of A in ``rows``.
+
+        For each there is its index in ``rows``, the row reached, its probability, and whether it is a discard.
+        """
         parts = []
         for number, jump in enumerate(self.traffic.jumps):
             reached = self.locate(self.shifted(jump, rows))
@@ -150,16 +159,16 @@ class Space:
 
     @property
     def arrivals(self) -> Arrivals:
-        """A: the effect of one arrival epoch."""
+        """The operator A of one arrival epoch."""
         return self._assembled[0]
 
     @property
     def discards(self) -> list[Ints]:
-        """For each jump, the rows at which the truncation discards it."""
+        """The rows at which the truncation discards each jump."""
         return self._assembled[1]
 
     def departures(self, queue: int, into: Space | None = None) -> tuple[Ints, Ints]:
-        """The rows in which ``queue`` can be served, and the rows, here or in ``into``, that it leads to."""
+        """Return the rows in which ``queue`` can be served, and the rows, here or in ``into``, that it leads to."""
         lowered = [axis.queue == queue and axis.lowered for axis in self.axes]
         columns = self.lattice.columns
         able = np.ones(len(self), bool)

@@ -1,4 +1,4 @@
-"""Applying the chain factor by factor."""
+"""A sweep applies the chain factor by factor."""
 
 import heapq
 from collections.abc import Callable, Iterable
@@ -25,7 +25,7 @@ def pass_through(key: Key, node: Node, mass: Numbers) -> Numbers:
 
 
 class Inbox:
-    """The mass on its way to one node.
+    """An inbox holds the mass on its way to one node.
 
     The first delivery is only noted, so a poll that feeds many stages does not fill them all at once.
     """
@@ -44,7 +44,7 @@ class Inbox:
         link.add(mass, self.mass)
 
     def open(self) -> Numbers:
-        """The mass, which may be shared with other nodes and so must not be changed."""
+        """Return the mass, which may be shared with other nodes and so must not be changed."""
         link = self.link
         if link is None or (link.sources is None and link.weights[0] == 1):
             return self.mass
@@ -83,7 +83,7 @@ def directly(masses: dict[Key, Numbers]) -> list[Delivery]:
 
 
 def transition(network: Network, vector: Floats, passage: Passage = pass_through) -> Floats:
-    """vector P: one sweep of the chain's own vector."""
+    """Return ``vector`` times P, by one sweep of the chain's own vector."""
     returned = sweep(network, directly({key: vector[span] for key, span in network.carried.items()}), passage)
     parts = [returned.get(key, None) for key in network.carried]
     sizes = (span.stop - span.start for span in network.carried.values())

@@ -1,4 +1,4 @@
-"""Visits that end when a timer has run out."""
+"""These visits end when a timer has run out."""
 
 from __future__ import annotations
 
@@ -138,11 +138,14 @@ class TimedServices:
         self.series = Series(constant(limit), ticks, precision, math.inf)
 
     def step(self, state: Numbers, mark: Numbers | None = None) -> Numbers:
-        """One tick. ``mark`` has a factor for each column, applied whenever another service starts."""
+        """Return ``state`` one tick later.
+
+        ``mark`` has a factor for each column, applied whenever another service starts.
+        """
         return self._tick @ state if mark is None else self._tick @ state + (mark - 1) * (self._restart @ state)
 
     def _states(self, mass: Numbers, mark: Numbers | None = None) -> Iterator[Numbers]:
-        """The mass by phase and lengths after 0, 1, 2, ... ticks."""
+        """Yield the mass by phase and lengths after 0, 1, 2, ... ticks."""
         state = np.concatenate([share * mass for share in self.phases.alpha])
         for _ in self.series.weights:
             yield state
@@ -154,7 +157,7 @@ class TimedServices:
     def evolve(
         self, mass: Numbers, dwell: Numbers, end: Numbers, mark: Numbers | None = None
     ) -> tuple[Numbers, Numbers]:
-        """The time spent in each state before the limit, and the mass at it, given each tick's weights."""
+        """Return the time spent in each state before the limit, and the mass at it, given each tick's weights."""
         double = np.result_type(mass.dtype, np.float64)  # in some units a time is out of single precision's range
         time, expired = np.zeros((2, self._tick.shape[0], *mass.shape[1:]), double)
         for state, stays, ends in zip(self._states(mass, mark), dwell, end, strict=True):
@@ -163,26 +166,29 @@ class TimedServices:
         return time, expired
 
     def parted(self, expired: Numbers) -> tuple[list[tuple[float, Numbers]], Numbers]:
-        """The mass at the limit: that in each phase of a service, and that of a server that lingers."""
+        """Return the mass at the limit: that in each phase of a service, and that of a server that lingers."""
         idle = self.idle.reshape(-1, *[1] * (expired.ndim - 1))
         return [(1.0, part * ~idle) for part in self.by_phase(expired)], self.by_phase(expired).sum(axis=0) * idle
 
     def _run(
         self, arrivals: Arrivals, mass: Numbers, mark: Numbers | None = None
     ) -> tuple[Numbers, list[Numbers], Numbers]:
-        """The time in each phase before the limit, the flows through the phases after it, and the idle mass at it."""
+        """Return the time in each phase before the limit, the phases' flows after it, and the idle mass at it."""
         time, expired = self.evolve(mass, self.series.dwell_weights, self.series.weights, mark)
         busy, idle = self.parted(expired)
         return self.by_phase(time), self.phases.outflows(arrivals, busy, 0.0 if mark is None else 0 * mark), idle
 
     def advance(self, arrivals: Arrivals, mass: Numbers, mark: Numbers | None = None) -> Numbers:
-        """The caller applies ``mark`` for the last service, which the idle mass does not have."""
+        """Return the mass at the end.
+
+        The caller applies ``mark`` for the last service, which the idle mass does not have.
+        """
         time, flows, idle = self._run(arrivals, mass, mark)
         late = self.phases.finish(flows) + (idle if mark is None else idle / mark)
         return np.concatenate([np.tensordot(self.exit_rates, time, 1), late])
 
     def idle_at_the_limit(self, mass: Floats) -> Floats:
-        """The part of the result that has taken exactly ``limit``."""
+        """Return the part of the result that has taken exactly ``limit``."""
         return np.append(0 * mass, self.parted(self.evolve(mass, self.series.dwell_weights, self.series.weights)[1])[1])
 
     def dwell(self, arrivals: Arrivals, mass: Floats) -> Floats:
@@ -190,6 +196,6 @@ class TimedServices:
         return np.concatenate([time.sum(axis=0), np.sum(self.phases.times(flows), axis=0)])
 
     def snapshots(self, arrivals: Arrivals, mass: Floats) -> list[Floats]:
-        """Each phase after each tick, and then the time in each phase after the limit."""
+        """Return the mass in each phase after each tick, and then the time in each phase after the limit."""
         during = [part for state in self._states(mass) for part in self.by_phase(state)]
         return during + self.phases.times(self._run(arrivals, mass)[1])

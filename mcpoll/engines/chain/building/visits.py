@@ -1,4 +1,4 @@
-"""A visit as a row of service nodes, for each kind of `Rule`.
+"""A visit is a row of service nodes. Each kind of `Rule` has its own.
 
 A visit is built once for each queue, and makes its nodes for any position on demand.
 """
@@ -21,7 +21,7 @@ Links = list[tuple[Key, Link]]
 
 
 def quota_table(rule: Rule, longest: int) -> Floats:
-    """Entry [q, n]: the probability of the quota q on finding n customers."""
+    """Return the table whose entry [q, n] is the probability of the quota q on finding n customers."""
     assert rule.gate is not None
     found, top = np.arange(longest + 1), int(min(longest, rule.limit))
     if rule.gate == 1:
@@ -33,7 +33,7 @@ def quota_table(rule: Rule, longest: int) -> Floats:
 
 
 class Visit(ABC):
-    """Serves ``queue``; polls and ends on the space ``base``."""
+    """A visit serves ``queue``. Its poll and its end lie on the space ``base``."""
 
     def __init__(self, base: Space, queue: int, rule: Rule, service: Duration) -> None:
         self.base, self.queue, self.rule, self.service = base, queue, rule, service
@@ -42,13 +42,13 @@ class Visit(ABC):
 
     @abstractmethod
     def entries(self, position: int) -> Links:
-        """Where the mass goes when the server arrives."""
+        """Return where the mass goes when the server arrives."""
 
     @abstractmethod
     def node(self, key: Key) -> Node: ...
 
     def carried(self, position: int) -> list[Key]:
-        """The nodes that receive mass from the previous sweep."""
+        """Return the nodes that receive mass from the previous sweep."""
         return []
 
     def _when(self, chosen: np.ndarray) -> Link:
@@ -82,7 +82,7 @@ class StepwiseVisit(Visit):
         return Link.identity()
 
     def _goes_on(self) -> Floats:
-        """The probability of another service, in each state after a departure."""
+        """Return the probability of another service, in each state after a departure."""
         chance = np.where(self.space.length(self.queue) > 0, float(self.rule.stay), 0.0)
         if self.rule.watched is not None:
             chance *= self.space.length(self.rule.watched) < self.rule.level

@@ -1,4 +1,4 @@
-"""The durations with time discounted at complex rates s, one for each column of the mass.
+"""These are the durations with time discounted at complex rates s, one for each column of the mass.
 
 Mass then carries the factor exp(-s * time elapsed), and what arrives somewhere is a Laplace transform.
 """
@@ -19,25 +19,25 @@ _MOST_SPLIT_TERMS = 2048  # the split needs a table of this many terms squared
 
 class Discounted(ABC):
     def within(self, slack: float) -> "Discounted":
-        """A cheaper form, whose `advance` may lose this share of the mass."""
+        """Return a cheaper form, whose `advance` may lose this share of the mass."""
         return self
 
     @abstractmethod
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
-        """The mass at the end, discounted over the whole duration."""
+        """Return the mass at the end, discounted over the whole duration."""
 
     @abstractmethod
     def resume(self, arrivals: Arrivals, snapshots: Floats) -> Numbers:
-        """The mass at the end, if it enters at the rates `Duration.snapshots` and is discounted from then on."""
+        """Return the mass at the end, if it enters at the rates `Duration.snapshots` and is discounted from then on."""
 
     @abstractmethod
     def remainders(self) -> Numbers:
-        """For each snapshot, the time spent in it times the transform of the service that is then left."""
+        """Return, for each snapshot, the time spent in it times the transform of the service that is then left."""
 
 
 @singledispatch
 def discounted(duration: Duration, s: Numbers) -> Discounted:
-    """``duration`` at the rates ``s``."""
+    """Return ``duration`` discounted at the rates ``s``."""
     raise TypeError(duration)
 
 
@@ -70,13 +70,15 @@ class DiscountedSeries(Discounted):
 
     @cached_property
     def weights(self) -> Numbers:
-        """a_j(s) = E[exp(-s T); j epochs during T], the last with all the rest."""
+        """The weights a_j(s) = E[exp(-s T); j epochs during T]. The last takes all the rest."""
         counts = self.series.traffic.epochs_during(self.series.time, self.terms, self.s)
         counts[-1] = self.series.time.lst(self.s) - counts[:-1].sum(axis=0)
         return counts
 
     def _split_weights(self, before: int) -> Numbers:
-        """Entry [j, k]: E of the integral over u < T of exp(-s u) P(j epochs in T - u) P(k epochs in u).
+        """Return the weights by the epochs before and after a moment within the time T.
+
+        Entry [j, k] is the mean of the integral over u < T of exp(-s u) P(j epochs in T - u) P(k epochs in u).
 
         Its generating function is a divided difference of the transform of T; a Fourier transform
         on two circles, turned against each other so that the divisor stays away from 0, inverts it.
@@ -97,7 +99,7 @@ class DiscountedSeries(Discounted):
 
     @cached_property
     def _beyond(self) -> Floats:
-        """Less the largest weight of all terms after each, so that it ascends."""
+        """The largest weight of all terms after each, negated so that it ascends."""
         sizes = np.abs(self.weights if self._factor is None else np.outer(self.series.weights, self._factor))
         return -np.append(np.cumsum(sizes[:0:-1], axis=0)[::-1].max(axis=1), 0)
 
@@ -120,7 +122,10 @@ class DiscountedSeries(Discounted):
         return self._splits[before]
 
     def remainders(self) -> Numbers:
-        """A slotted system is seen at the start of a slot, so that slot is still to come."""
+        """Return the transforms of what is left.
+
+        A slotted system is seen at the start of a slot, so that slot is still to come.
+        """
         return self.split(self.terms).sum(axis=1) * (np.exp(-self.s) if self.series.traffic.slotted else 1)
 
 
@@ -178,11 +183,11 @@ class DiscountedTimer(Discounted):
 
 
 def columns(mass: Floats, count: int) -> Numbers:
-    """``mass`` in each of ``count`` complex columns."""
+    """Return ``mass`` in each of ``count`` complex columns."""
     return np.repeat(mass.astype(complex)[:, None], count, axis=1)
 
 
 def _mixed(snapshots: Floats, split: Numbers) -> Iterator[Numbers]:
-    """sum_j snapshots[j] split[j, k], from the last k to the first."""
+    """Yield the sum over j of ``snapshots[j] * split[j, k]``, from the last k to the first."""
     for k in reversed(range(split.shape[1])):
         yield (snapshots.T @ np.ascontiguousarray(split[:, k]).view(float)).view(complex)

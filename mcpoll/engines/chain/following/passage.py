@@ -1,4 +1,4 @@
-"""The time that mass takes to get from one place in the network to another."""
+"""A first passage is the time that mass takes to get from one place in the network to another."""
 
 import heapq
 import threading
@@ -42,25 +42,28 @@ class FirstPassage(ABC):
         self._now = -1.0
 
     def __getstate__(self) -> dict[str, Any]:
-        """A generator cannot be pickled, so a copy follows the atoms afresh."""
+        """Leave out the search for atoms, since a generator cannot be pickled. A copy starts it afresh."""
         return vars(self) | {"_atoms": [], "_atom_search": None, "_now": -1.0}
 
     @abstractmethod
     def absorb(self, key: Key, node: Node, mass: Numbers) -> tuple[Numbers | float, Numbers | None]:
-        """What is absorbed on entering ``node``, and what goes on."""
+        """Return what is absorbed on entering ``node``, and what goes on."""
 
     def through(
         self, key: Key, node: Node, mass: Numbers, discount: Discount, s: Numbers, first: bool
     ) -> tuple[Numbers | float, Numbers]:
-        """What is absorbed inside ``node``, and what leaves it. ``first`` is set in the first sweep."""
+        """Return what is absorbed inside ``node``, and what leaves it. ``first`` is set in the first sweep."""
         return 0, mass if node.duration is None else discount(node.duration).advance(node.arrivals, mass)
 
     def rates(self, s: Numbers) -> Numbers:
-        """The rates at which real time is discounted."""
+        """Return the rates at which real time is discounted."""
         return s
 
     def lst(self, s: Numbers, noise: float) -> Numbers:
-        """Neighbouring rates share a pass, since their mass dies out about as fast. Passes run side by side."""
+        """Return the transform at ``s``.
+
+        Neighbouring rates share a pass, since their mass dies out about as fast. Passes run side by side.
+        """
         rows = max(len(visit.space) for visit in self.network.visits)
         room = int(self.budget.memory // (16 * _VECTORS_IN_USE * rows))
         workers = max(1, min(cores(), room // _WIDTH, 8))
@@ -114,7 +117,7 @@ class FirstPassage(ABC):
         return total
 
     def atoms(self, scale: float, horizon: float) -> tuple[Floats, Floats]:
-        """The atoms up to ``horizon``, or as far as the time limit allows. Later calls go on from there."""
+        """Return the atoms up to ``horizon``, or as far as the time limit allows. Later calls go on from there."""
         if self._atom_search is None:
             self._atom_search = self._in_order_of_time(scale / _TICKS)
         budget = question.get() or self.budget.renewed()

@@ -1,4 +1,4 @@
-"""The server's own periods: cycles, visits and intervisit times, and the number served in a visit."""
+"""The server's own periods are its cycles, visits and intervisit times. The number served is treated as one too."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from .passage import Discount, FirstPassage
 
 
 class Period(FirstPassage):
-    """From the step ``begin`` at ``queue`` to the next step ``end`` there; if ``busy``, given a service."""
+    """A period runs from the step ``begin`` at ``queue`` to the next step ``end`` there.
+
+    If ``busy``, only those with a service count.
+    """
 
     def __init__(
         self, stationary: Stationary, budget: Budget, queue: int, begin: Step, end: Step, busy: bool = False
@@ -38,7 +41,7 @@ class Period(FirstPassage):
 
 
 class Services(Period):
-    """A visit on a clock that each service moves on by 1."""
+    """The number served is the length of a visit on a clock that each service moves on by 1."""
 
     def __init__(self, stationary: Stationary, budget: Budget, queue: int) -> None:
         super().__init__(stationary, budget, queue, Step.POLL, Step.LEAVE)

@@ -1,4 +1,4 @@
-"""The wait of a tagged customer.
+"""This module finds the wait of a tagged customer.
 
 It enters at the stationary arrival rate, in the middle of whatever the server is doing, and is followed
 until its service starts. On its queue's axis is its place in line, so that axis only falls. Later arrivals
@@ -28,7 +28,7 @@ _BYTES_PER_STATE = 700  # an estimate, to refuse before the memory is taken
 
 
 class Wait(FirstPassage):
-    """The wait of any admitted customer of ``queue``, or of the ``last`` one in each batch."""
+    """This is the wait of any admitted customer of ``queue``, or of the ``last`` one in each batch."""
 
     def __init__(self, stationary: Stationary, budget: Budget, queue: int, last: bool = False) -> None:
         self.source, self.queue, self.last = stationary.network, queue, last
@@ -49,7 +49,7 @@ class Wait(FirstPassage):
         super().__init__(network, starts, budget)
 
     def _arrivals(self, source: Space, target: Space) -> Iterator[tuple[Floats, Ints, Ints]]:
-        """For each way of being tagged: its rates, and the rows from and to."""
+        """Yield, for each way of being tagged, its rates and the rows that it leads from and to."""
         traffic, queue = source.traffic, self.queue
         sizes, ahead = traffic.jumps[:, queue], source.lengths[queue]
         shared = source.queues + (PHASE in source.axes)  # the axes before that of the customers behind
@@ -65,7 +65,7 @@ class Wait(FirstPassage):
                 yield traffic.rate * probs, taken[which], reached
 
     def _tag(self, source: Space, target: Space) -> Link:
-        """The rate at which a tagged customer takes each state of ``source`` to each of ``target``."""
+        """Return the rate at which a tagged customer takes each state of ``source`` to each of ``target``."""
         if (source, target) not in self._tags:
             shape = len(source), len(target)
             matrix = sparse.csr_matrix(shape)
@@ -83,7 +83,7 @@ class Wait(FirstPassage):
         return [(target, link, tagged) for target, link in network.after_arrival_at_rest(key.position)]
 
     def _in_place(self, node: Node, place: int) -> Ints:
-        """The rows of ``node`` in which the tagged customer is number ``place`` in line."""
+        """Return the rows of ``node`` in which the tagged customer is number ``place`` in line."""
         key = node.space, node.start, place
         if key not in self._heads:
             self._heads[key] = np.flatnonzero(node.space.lattice.columns[self.queue][node.start :] == place)
@@ -126,7 +126,7 @@ class Wait(FirstPassage):
 
 
 def depth_behind(system: System, queue: int) -> float:
-    """How many of the customers behind a tagged one can change its wait."""
+    """Return how many of the customers behind a tagged one can change its wait."""
     is_finite = np.isfinite(system.capacities[queue])
     counts_all = any(rule.gate not in (None, 1) or (rule.net and is_finite) for rule in system.rules_at(queue))
     if counts_all or (system.positions.choice and system.positions.choice.by_length):

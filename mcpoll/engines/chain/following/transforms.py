@@ -1,4 +1,4 @@
-"""Which passage gives which distribution."""
+"""This module picks the first passage that gives each distribution."""
 
 from collections.abc import Callable
 from functools import partial
@@ -50,7 +50,10 @@ def transform(attempt: Attempt, budget: Budget, quantity: Quantity, queue: int) 
 
 
 def forecast_seconds(attempt: Attempt, quantity: Quantity, queue: int) -> float:
-    """What one percentile should take: a passage for each transform value, sweep after sweep until its mass is gone."""
+    """Forecast the seconds for one percentile.
+
+    Each transform value takes a passage, sweep after sweep until its mass is gone.
+    """
     measures = attempt.stationary.measures
     sweeps = 3 + 12 * measures.mean_wait[queue] / measures.duration * (quantity in ("wait", "batch_wait"))
     behind = min(depth_behind(measures.network.system, queue), 4 * measures.mean_length[queue] + 2)

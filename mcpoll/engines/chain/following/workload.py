@@ -1,4 +1,4 @@
-"""The work in the system: the services of those waiting, plus what is left of the one under way."""
+"""The workload is the services of those who wait, plus what is left of the one under way."""
 
 from functools import cached_property
 
@@ -35,7 +35,10 @@ class Workload:
 
     @cached_property
     def _all_atoms(self) -> tuple[Floats, Floats]:
-        """While the server is not serving, the work is a sum of whole services, which may all be constant."""
+        """The places and probabilities of all atoms.
+
+        While the server is not serving, the work is a sum of whole services, which may all be constant.
+        """
         services = [queue.service.heavy_atoms() for queue in self.network.system.queues]
         counts = np.column_stack(self.network.base.lengths)
         kept = (self.idle > _LIGHTEST_ATOM) & ~counts[:, [atoms is None for atoms in services]].any(axis=1)

@@ -1,4 +1,4 @@
-"""Estimates of the relative error in each mean wait, from the measures of a truncated chain."""
+"""These functions estimate the relative error in each mean wait, from the measures of a truncated chain."""
 
 import numpy as np
 

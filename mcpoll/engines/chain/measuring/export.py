@@ -1,4 +1,4 @@
-"""The embedded chain itself, for users who want to work on it."""
+"""A `Chain` is the embedded chain itself, for users who want to work on it."""
 
 from __future__ import annotations
 

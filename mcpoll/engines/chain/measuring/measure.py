@@ -1,4 +1,4 @@
-"""Time averages and epoch counts, noted during one sweep."""
+"""Time averages and counts of epochs are noted during one sweep."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ _LONG_AXIS = 12  # only a queue this long may need the coarse grid, which reads 
 
 
 class Measures:
-    """What happens while ``run`` takes a stationary mass through the network. Times and counts are per run.
+    """Measures record what happens while ``run`` takes a stationary mass through the network.
+
+    Times and counts are per run.
 
     ``time`` is spent in each state; ``waiting_time`` likewise, without the customer in service.
     ``departures`` end in each state; for queues that can grow long they are also kept by queue.
@@ -38,7 +40,7 @@ class Measures:
 
     @classmethod
     def of_sweep(cls, network: Network, vector: Floats) -> Measures:
-        """``image`` is then the vector one sweep later."""
+        """Return the measures of one sweep from ``vector``. Their ``image`` is the vector one sweep later."""
         return cls(network, partial(transition, network, vector))
 
     def _note(self, key: Key, node: Node, mass: Numbers) -> Numbers:
@@ -65,7 +67,7 @@ class Measures:
         return done
 
     def means(self, time: Floats) -> Floats:
-        """The lengths, averaged with the weights ``time`` over the whole run."""
+        """Return the lengths, averaged with the weights ``time`` over the whole run."""
         return np.array([weighted_sum(time, column) for column in self.network.base.lengths]) / max(
             self.duration, 1e-300
         )
@@ -84,7 +86,7 @@ class Measures:
 
     @cached_property
     def mean_left_behind(self) -> Floats:
-        """By position."""
+        """The mean length of the queue at the end of a visit, by position."""
         visits, left = np.zeros((2, len(self.network.positions)))
 
         def note(key: Key, node: Node, mass: Numbers) -> Numbers:
@@ -97,7 +99,7 @@ class Measures:
         return left / visits
 
     def while_not_serving(self, queue: int | None) -> Floats:
-        """The distribution of the queue lengths over the time in which ``queue`` (None: any) is not being served."""
+        """Return the distribution of the lengths while ``queue`` is not being served. None stands for any queue."""
         network, time = self.network, np.zeros(len(self.time))
 
         def note(key: Key, node: Node, mass: Numbers) -> Numbers:
@@ -135,12 +137,12 @@ class Measures:
 
     @cached_property
     def mean_wait(self) -> Floats:
-        """By Little's law, on the customers that the truncated chain serves."""
+        """The mean waits by Little's law, over the customers that the truncated chain serves."""
         return self.mean_waiting * self.duration / np.maximum(self.served, 1e-300)
 
 
 def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], bool]) -> dict[Key, Floats]:
-    """The mass that enters each ``wanted`` node in the sweep from ``vector``."""
+    """Return the mass that enters each ``wanted`` node in the sweep from ``vector``."""
     masses = {}
 
     def note(key: Key, node: Node, mass: Numbers) -> Numbers:
@@ -153,7 +155,7 @@ def entering(network: Network, vector: Floats, wanted: Callable[[Key, Node], boo
 
 
 def at_epochs(network: Network, vector: Floats, at: str, queue: int | None) -> Floats:
-    """The distribution of the queue lengths at the polls, visit ends or departures of ``queue`` (None: any)."""
+    """Return the distribution of the queue lengths at the polls, visit ends or departures of ``queue`` (None: any)."""
     found = np.zeros(len(network.base))
     step = {"poll": Step.POLL, "visit_end": Step.LEAVE, "departure": Step.SERVE}[at]
 

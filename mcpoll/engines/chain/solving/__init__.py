@@ -1,4 +1,4 @@
-"""Solving the chain: `stationary` and `coarse` on one truncation, `search` over ever larger ones."""
+"""This package solves the chain: `stationary` and `coarse` on one truncation, and `search` over ever larger ones."""
 
 from .cost import predicted_seconds
 from .search import Attempt, Search, cut_error, wanted_shape

@@ -1,4 +1,4 @@
-"""The preconditioner: lump the states, and let the lumps exchange mass at the measured flows."""
+"""The preconditioner lumps the states, and lets the lumps exchange mass at the measured flows."""
 
 import math
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ def coarse_level(measures: Measures) -> CoarseLevel:
 
 
 def slow_queues(measures: Measures) -> list[int]:
-    """The queues whose length takes many sweeps to change: its variance over its flow is large."""
+    """Return the queues whose length takes many sweeps to change: its variance over its flow is large."""
     network, slow = measures.network, []
     for queue in measures.departures_of:
         if any(rule.is_branching for rule in network.system.rules_at(queue)):
@@ -67,13 +67,16 @@ def slow_queues(measures: Measures) -> list[int]:
 
 
 def _up_flows(measures: Measures) -> Floats:
-    """By queue and phase: arrivals per unit of time, with a batch weighted by its square as in a diffusion."""
+    """Return the arrival rates by queue and phase, with a batch weighted by its square as in a diffusion."""
     traffic = measures.network.base.traffic
     return traffic.rate * (traffic.jumps.T.astype(float) ** 2 @ traffic.chances) * (1 - measures.loss)[:, None]
 
 
 def _on_grid(measures: Measures, axes: list[tuple[Ints, Floats, Floats]]) -> CoarseLevel:
-    """An axis is each state's place on it, its upward rate in each phase, and the downward flow into each state."""
+    """Return a coarse level whose lumps are the cells of a grid.
+
+    An axis is each state's place on it, its upward rate in each phase, and the downward flow into each state.
+    """
     base = measures.network.base
     traffic, tops = base.traffic, np.array([places.max() + 1.0 for places, _, _ in axes])
     volume = tops.prod() / math.factorial(len(axes)) * traffic.phases

@@ -1,4 +1,4 @@
-"""Predicting what the chain will cost, before anything is solved."""
+"""This module predicts what the chain will cost, before anything is solved."""
 
 import math
 

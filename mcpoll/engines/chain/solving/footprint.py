@@ -1,4 +1,4 @@
-"""Predicting the memory that a truncation needs, before it is built."""
+"""This module predicts the memory that a truncation needs, before it is built."""
 
 import math
 
@@ -13,7 +13,7 @@ _WORK_VECTORS = 14  # held beside the Krylov basis
 
 
 def bytes_needed(system: System, traffic: Traffic, shape: Simplex, kept: Simplex | None = None) -> float:
-    """The peak memory of solving ``shape``, while the solution on ``kept`` is still held."""
+    """Return the peak memory of solving ``shape``, while the solution on ``kept`` is still held."""
     if not shape.size * traffic.phases < 2**31:
         return math.inf
     stored, passing = _bytes_per_state(system, traffic, shape)
@@ -22,7 +22,7 @@ def bytes_needed(system: System, traffic: Traffic, shape: Simplex, kept: Simplex
 
 
 def _bytes_per_state(system: System, traffic: Traffic, shape: Simplex) -> tuple[float, float]:
-    """What a solved truncation holds, and what building or solving it needs on top of that."""
+    """Return what a solved truncation holds, and what building or solving it needs on top of that."""
     queues, positions = len(system.queues), system.positions
     slanted = np.isfinite(shape.limits)
     mean_length = np.where(slanted, np.minimum(shape.limits / (slanted.sum() + 1), shape.tops / 2), shape.tops / 2)

@@ -1,4 +1,4 @@
-"""Growing the truncation until the answer is accurate enough, within the limits."""
+"""The truncation grows until the answer is accurate enough, or a limit is met."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ _AIM = 0.25  # the share of tol that the next truncation is planned for
 
 @dataclass(frozen=True)
 class Attempt:
-    """A solved truncation, with the estimate from above of each mean wait's relative error.
+    """An attempt is asolved truncation, with the estimate from above of each mean wait's relative error.
 
     ``cut_error`` is the largest part of it that a larger truncation would remove.
     """
@@ -48,7 +48,7 @@ class Attempt:
 
 
 class Search:
-    """Solves ever larger truncations of ``system``. The ``saturated`` queues never run out of customers."""
+    """A search solves ever larger truncations of ``system``. The ``saturated`` queues never run out of customers."""
 
     def __init__(
         self, system: System, budget: Budget, precondition: bool = True, saturated: np.ndarray | None = None
@@ -95,7 +95,10 @@ class Search:
         return self.best
 
     def _refuse_pile_up(self, *attempts: Attempt | None) -> None:
-        """In a stable system the mass stays behind as the boundary recedes; in an unstable one it follows."""
+        """Raise `UnsettledError` if the mass lies near the boundary in all ``attempts``.
+
+        In a stable system the mass stays behind as the boundary recedes; in an unstable one it follows.
+        """
         for attempt in attempts:
             if attempt is None or self.budget.known_stable:
                 return
@@ -124,7 +127,7 @@ class Search:
         return shape
 
     def _backlog(self) -> Ints:
-        """A length beyond every number that a rule compares it with."""
+        """Return a length beyond every number that a rule compares it with."""
         marks = (rule.level if math.isinf(rule.limit) else rule.limit for rule in self.system.position_rules)
         depth = max(_LEAST_BACKLOG, *marks) + 1
         if depth > _MOST_BACKLOG and self.saturated.any():
@@ -157,7 +160,7 @@ class Search:
             self.best = latest
 
     def _next_shape(self, attempt: Attempt) -> Simplex | None:
-        """The next truncation, or None if this one is enough or no better one fits the limits."""
+        """Return the next truncation, or None if this one is enough or no better one fits the limits."""
         stationary, tol = attempt.stationary, self.budget.tol
         shape, measures = stationary.shape, stationary.measures
         if attempt.error.max() <= tol:
@@ -200,13 +203,16 @@ class Search:
 
 
 def wanted_shape(shape: Simplex, measures: Measures, error: float, tol: float) -> Simplex:
-    """The truncation that should bring the ``error`` of ``shape`` within ``tol``."""
+    """Return the truncation that should bring the ``error`` of ``shape`` within ``tol``."""
     mass = measures.time * importance(measures, measures.time / measures.duration)
     return grown(shape, measures.network.base.lengths, mass, error / _LEVERAGE, _AIM * tol / _LEVERAGE)
 
 
 def cut_error(measures: Measures, before: Measures | None, noise: float) -> Floats:
-    """The truncation's error. It is raised if the change from ``before``, beyond ``noise``, shows it too low there."""
+    """Return the truncation's error.
+
+    It is raised if the change from ``before``, beyond ``noise``, shows it too low there.
+    """
     factor, estimate = 1.0, truncation_error(measures)
     if before is not None:
         earlier = truncation_error(before)
@@ -218,7 +224,7 @@ def cut_error(measures: Measures, before: Measures | None, noise: float) -> Floa
 
 
 def _assessed(stationary: Stationary, previous: Attempt | None, sweep_seconds: float) -> Attempt:
-    """Adds up the errors of the truncation, the solver, the series and the phases."""
+    """Return the attempt, with the errors of the truncation, the solver, the series and the phases added up."""
     measures, before = stationary.measures, previous.stationary if previous else None
     cut = cut_error(
         measures, before.measures if before else None, stationary.solver_error + (before.solver_error if before else 0)

@@ -1,4 +1,4 @@
-"""Derivatives of the mean waits on one truncation.
+"""This module finds the derivatives of the mean waits on one truncation.
 
 If x = x P, the derivative x' by any parameter solves x' (I - P) = x P' and sums to 0. P' is a difference of
 sweeps with the same states and stages, which is smooth however near the model is to its stability limit.
@@ -28,7 +28,7 @@ _DEEPEST_CYCLE = 1e-9  # a cycle that is asked for more only meets rounding
 
 
 class Sensitivity:
-    """The derivatives at the solved truncation ``attempt``. They share its preconditioner."""
+    """This gives the derivatives at the solved truncation ``attempt``. They share its preconditioner."""
 
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, stationary = attempt, attempt.stationary
@@ -41,7 +41,7 @@ class Sensitivity:
     def derivative(
         self, stencil: Iterable[tuple[float, System | None]], allowed: Callable[[Floats], float]
     ) -> tuple[Floats, Floats]:
-        """The derivative of the logarithm of each mean wait, and an estimate of its error.
+        """Return the derivative of the logarithm of each mean wait, and an estimate of its error.
 
         ``stencil`` has the weights and systems of a difference formula; None stands for the system that was solved.
         ``allowed`` takes a first value of the derivative to the error that the linear solve may leave.
@@ -81,13 +81,19 @@ class Sensitivity:
             slope, cut = direct + self._effect(moved), self.attempt.error * self._leverage(moved)
 
     def _effect(self, moved: Measures) -> Floats:
-        """A mean wait is the time waited over the number served, and both are linear in the vector."""
+        """Return the relative change in each mean wait from a change of the vector.
+
+        A mean wait is the time waited over the number served, and both are linear in the vector.
+        """
         own = self.measures
         waited = np.array([weighted_sum(moved.waiting_time, column) for column in self.network.base.lengths])
         return _share(waited, own.mean_waiting * own.duration) - _share(moved.served, own.served)
 
     def _leverage(self, moved: Measures) -> float:
-        """The truncation's error goes with the time spent at its boundary, so it changes as fast as that does."""
+        """Return the factor by which a derivative magnifies the truncation's error.
+
+        The truncation's error goes with the time spent at its boundary, so it changes as fast as that does.
+        """
         rows = np.concatenate(self.network.base.discards)
         return 1 + float(np.abs(moved.time[rows]).sum() / max(self.measures.time[rows].sum(), 1e-300))
 

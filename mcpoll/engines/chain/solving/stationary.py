@@ -1,4 +1,4 @@
-"""The stationary distribution on one truncation."""
+"""This module finds the stationary distribution on one truncation."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _INNER = 0.9  # the part of an old truncation that its boundary has not bent
 
 @dataclass(frozen=True)
 class Stationary:
-    """An iterate on the truncation ``shape``, with the solver's estimate of its relative error."""
+    """This is an iterate on the truncation ``shape``, with the solver's estimate of its relative error."""
 
     shape: Simplex
     vector: Floats
@@ -35,7 +35,7 @@ class Stationary:
 
 
 class IterateView:
-    """What the Krylov solver needs to know about an iterate."""
+    """This view holds what the Krylov solver needs to know about an iterate."""
 
     def __init__(
         self,
@@ -56,7 +56,10 @@ class IterateView:
         self._is_last = self.tolerance <= tol
 
     def weigh(self, error: Floats) -> float:
-        """A quick guess; and before the last word, what a sweep shows ``error`` to do to each mean wait."""
+        """Estimate the relative effect of ``error`` on the mean waits.
+
+        A quick guess is confirmed by a sweep before it can end the last solve.
+        """
         network, error = self.measures.network, np.abs(error)
         guess = float(error @ self._importance.take(network.base_rows))
         if guess > self.tolerance / 2 or guess == 0 or not self._is_last:
@@ -67,7 +70,7 @@ class IterateView:
 
     @cached_property
     def scale(self) -> Floats:
-        """About 1 / sqrt(mass), smoothed: in that norm the chain is nearest to symmetric."""
+        """The weights of the norm in which the chain is nearest to symmetric: about 1 / sqrt(mass), smoothed."""
         beyond = np.cumsum(np.bincount(self.bands, self._mass * self._importance)[::-1])[::-1]
         scale = self._importance * ((beyond + self.tolerance) ** -0.5).take(self.bands)
         return scale.take(self.measures.network.base_rows)
@@ -79,7 +82,7 @@ class IterateView:
 
 
 def importance(measures: Measures, mass: Floats) -> Floats:
-    """How much a unit of mass in each state weighs in the mean waits, relative to an average one."""
+    """Return how much a unit of mass in each state weighs in the mean waits, relative to an average one."""
     columns = measures.network.base.lengths
     population = np.asarray(sum(columns), dtype=float)
     pairs = population * (population - 1)
@@ -98,7 +101,7 @@ def iterates(
     tick: Callable[[], None],
     precondition: bool,
 ) -> Iterator[Stationary]:
-    """Ever better solutions, starting from that on the ``previous`` truncation. ``tick`` precedes each sweep."""
+    """Yield ever better solutions, starting from that on the ``previous`` truncation. ``tick`` precedes each sweep."""
     latest: IterateView
     coarse, views = None, 0
     bands = bands_of(shape, network)
@@ -123,17 +126,20 @@ def iterates(
 
 
 def bands_of(shape: Simplex, network: Network) -> Ints:
-    """How far out each state lies."""
+    """Return how far out each state lies."""
     return (shape.level(network.base.lengths) * 64).astype(np.intp)
 
 
 def suits_single_precision(shape: Simplex, network: Network) -> bool:
-    """A rare queue's mass is lost in the others' rounding, and so is a rare change of phase."""
+    """Return whether the corrections may be found in single precision.
+
+    A rare queue's mass is lost in the others' rounding, and so is a rare change of phase.
+    """
     return network.size >= LARGE and not shape.free.any() and not network.system.sources
 
 
 def _first_guess(network: Network) -> Floats:
-    """A positive vector of about the right proportions: independent geometric lengths."""
+    """Return a positive vector of about the right proportions: independent geometric lengths."""
     base = network.base
     share = base.traffic.customer_rates / base.traffic.customer_rates.sum()
     ratios = share * np.clip(network.system.load, 1e-18, 0.9)
@@ -142,7 +148,7 @@ def _first_guess(network: Network) -> Floats:
 
 
 def _continued(old: Stationary, network: Network) -> Floats:
-    """``old`` on a larger truncation: away from its boundary as it is, and from there geometrically."""
+    """Return ``old`` on a larger truncation: as it is away from its boundary, and geometrically from there."""
     level = old.shape.level(old.network.base.lengths)[old.network.base_rows]
     inner, outer = (old.vector[(level > low) & (level <= low + 0.3)].sum() for low in (0.25, 0.55))
     decay = np.log(inner / outer) / 0.3 if inner > outer > 0 else 0.0

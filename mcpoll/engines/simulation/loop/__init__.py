@@ -1,1 +1,1 @@
-"""The compiled event loop, and the arrays that it works on."""
+"""This package holds the compiled event loop, and the arrays that it works on."""

@@ -1,4 +1,6 @@
-"""A clock for each source that is not Poisson, one for all that are, and one that divides a run into segments.
+"""Each source that is not Poisson has a clock.
+
+All Poisson ones share another, and one more divides a run into segments.
 
 A periodic clock counts whole ticks from an origin that all of them share, so none drifts against another.
 Each segment has fresh offsets where those are open, and a warm-up that leaves no trace in the totals. Segments
@@ -28,7 +30,10 @@ _TIE_OF_READINGS = 1e-13  # of a reading of the clock
 
 @piece
 def agreed_time(state: Array, now: float) -> float:
-    """An epoch and the end of an activity that differ by rounding get one time, that of a periodic source if any."""
+    """Return the time of an epoch.
+
+    An epoch and the end of an activity that differ by rounding get one time, that of a periodic source if any.
+    """
     server = state.server[0]
     clock = state.clocks[server.clock]
     if abs(server.end - now) > server.tie or clock.silent:

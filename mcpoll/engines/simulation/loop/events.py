@@ -1,4 +1,4 @@
-"""The event loop. It can stop after any event and go on later, with the same result."""
+"""This is the event loop. It can stop after any event and go on later, with the same result."""
 
 from __future__ import annotations
 
@@ -62,7 +62,10 @@ def _take_snapshot(layout: Array, state: Array, rng: Any) -> None:
 
 @piece
 def _may_reset(layout: Array, state: Array, now: float) -> bool:
-    """In an empty system it is cheap. Ties need the digits even in one that never empties."""
+    """Return whether to reset the clock now.
+
+    That is cheap in an empty system, but ties need the digits even in one that never empties.
+    """
     waiting = state.server[0].present - layout.never_leave
     return waiting == 0 or (len(state.clocks) > 0 and now > layout.long_time * (1 + waiting))
 

@@ -1,4 +1,4 @@
-"""Jumping over the laps that the server makes through an empty system.
+"""The simulator jumps over the laps that the server makes through an empty system.
 
 A lap leads from a position back to it. With constant switch-overs on a fixed round the jump is exact. Otherwise
 its length is one gamma draw with the mean and variance of the laps, and it ends so long before the next arrival
@@ -84,7 +84,7 @@ def _add_up_to_gamma(times: tuple[TimeLaw, ...]) -> bool:
 
 
 def _longest(time: TimeLaw) -> float:
-    """A length beyond which lies at most 1e-6 of E[T^2], by Markov's inequality on the best of some moments."""
+    """Return a length beyond which lies at most 1e-6 of E[T^2], by Markov's inequality on the best of some moments."""
     if time.mean == 0:
         return 0.0
     with np.errstate(all="ignore"):
@@ -94,7 +94,10 @@ def _longest(time: TimeLaw) -> float:
 
 @piece
 def skip_laps(layout: Array, state: Array, rng: Any) -> None:
-    """The clock stays, and what is to come moves nearer. No poll or visit that is due for a record is skipped."""
+    """Jump over laps of an empty system.
+
+    The clock stays, and what is to come moves nearer. No poll or visit that is due for a record is skipped.
+    """
     server, skips, laps = state.server[0], state.notes.skips, layout.laps
     share = laps.shares[server.position]
     room = min(server.arrival - server.tie, server.snapshot) - server.end - laps.margin

@@ -1,4 +1,4 @@
-"""Keeping a random sample of the events, in bounded memory."""
+"""The records keep a random sample of the events, in bounded memory."""
 
 from __future__ import annotations
 
@@ -39,7 +39,10 @@ PER_QUEUE = 4
 
 @piece
 def note(notes: Array, server: Any, kind: int, queue: int, values: Any, rng: Any) -> None:
-    """The gaps between the events kept are drawn, as that is quicker than a coin for each."""
+    """Record an event if it is due.
+
+    The gaps between the events kept are drawn, as that is quicker than a coin for each.
+    """
     entry = np.uint64(PER_QUEUE + np.int64(queue) if kind == DEPARTURES else kind)
     notes.skips[entry] -= 1
     if notes.skips[entry] < 0:
@@ -52,7 +55,10 @@ def note(notes: Array, server: Any, kind: int, queue: int, values: Any, rng: Any
 
 
 class Records:
-    """One stream's sample. Of the polls and visits at most ``share`` is kept, since they can be countless."""
+    """These records are one stream's sample.
+
+    Of the polls and visits at most ``share`` is kept, since they can be countless.
+    """
 
     def __init__(self, queues: int, streams: int, share: float, rng: np.random.Generator) -> None:
         keep = np.ones(PER_QUEUE + queues)
@@ -64,11 +70,11 @@ class Records:
         self._streams, self._rng, self._claims = streams, rng, np.ones(queues)
 
     def rows(self, kind: int) -> list[Floats]:
-        """In order of time, in several parts."""
+        """Return the records of one kind in order of time, in several parts."""
         return [*self._kept[kind], self._buffer(kind)[: self.notes.filled[kind]]]
 
     def focus(self, queue: int) -> float:
-        """From now on keep all departures from ``queue``, in up to half of the room. Returns the share so far."""
+        """From now on keep all departures from ``queue``, in up to half of the room. Return the share so far."""
         share = float(self.notes.keep[PER_QUEUE + queue])
         self._claims = np.where(np.arange(len(self._claims)) == queue, len(self._claims), 1.0)
         self.notes.keep[PER_QUEUE + queue], self.notes.skips[PER_QUEUE + queue] = 1, 0
@@ -87,7 +93,10 @@ class Records:
         return self.notes.snapshots if kind == SNAPSHOTS else self.notes.events[kind]
 
     def _thinned(self, kind: int, rows: Floats) -> Floats:
-        """Half of the rows go, and half as many are kept from now on; of departures, at the queues with most."""
+        """Return about half of the rows, and keep half as many from now on.
+
+        Departures are thinned at the queues that have most.
+        """
         if kind != DEPARTURES:
             self.notes.keep[kind] /= 2
             return rows[self._rng.random(len(rows)) < 0.5]

@@ -1,4 +1,4 @@
-"""All that changes in one run of the simulator, as arrays that a kernel can read and write."""
+"""The state is all that changes in one run of the simulator, as arrays that a kernel can read and write."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ SWITCHING, SERVING, RESTING, SETTING_UP, LINGERING = range(ACTIVITIES)
 
 
 def fields(**names: str) -> np.dtype[Any]:
-    """A record type. An ``index`` is unsigned, which spares numba's check for a negative one."""
+    """Return a record type. An ``index`` is unsigned, which spares numba's check for a negative one."""
     types = {"real": np.float64, "whole": np.int64, "index": np.uint64}
     return np.dtype([(name, types[kind]) for kind, listed in names.items() for name in listed.split()], align=True)
 
@@ -54,21 +54,24 @@ An open offset has a ``spread``, the mean gap, and a ``span`` that is a multiple
 
 
 class SavedTotals(NamedTuple):
-    """The totals as they were when the warm-up of a segment began."""
+    """These are the totals as they were when the warm-up of a segment began."""
 
     server: np.ndarray
     lines: np.ndarray
 
 
 class Tally(NamedTuple):
-    """What the control variates need: the ``steps`` of each type, and each queue's ``lengths`` summed over them."""
+    """A tally holds what the control variates need.
+
+    These are the ``steps`` of each type, and each queue's ``lengths`` summed over them.
+    """
 
     steps: Floats
     lengths: Floats
 
 
 class Slices(NamedTuple):
-    """The slices that have ended, one in each row: their totals and tally, and the state at their end."""
+    """These are the slices that have ended, one in each row: their totals and tally, and the state at their end."""
 
     server: np.ndarray
     lines: np.ndarray

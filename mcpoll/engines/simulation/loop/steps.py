@@ -1,4 +1,4 @@
-"""What happens at an event: customers arrive, or the server decides, and then serves or moves."""
+"""At an event either customers arrive, or the server decides and then serves or moves."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _ONE = np.uint64(1)
 
 @piece
 def arrive(layout: Array, state: Array, now: float, rng: Any) -> None:
-    """One epoch of one source, which may bring batches to several queues."""
+    """Admit the customers of one epoch of one source, which may bring batches to several queues."""
     server, has_clocks = state.server[0], len(state.clocks) > 0
     if has_clocks:
         now = agreed_time(state, now)
@@ -83,7 +83,7 @@ def _admit(layout: Array, state: Array, part: Any, offered: float, now: float) -
 
 @piece
 def decide(layout: Array, state: Array, stop: Any, rng: Any) -> int:
-    """End the activity under way. Returns the next, where `SWITCHING` stands for leaving, be it to rest."""
+    """End the activity under way. Return the next, where `SWITCHING` stands for leaving, be it to rest."""
     server, line = state.server[0], state.lines[stop.queue]
     if server.activity == SERVING:
         _depart(state, stop, rng)
@@ -130,7 +130,7 @@ def _depart(state: Array, stop: Any, rng: Any) -> None:
 
 @piece
 def _poll(state: Array, stop: Any, rng: Any) -> bool:
-    """A visit begins, and gets its quota. Returns whether it serves anyone."""
+    """Begin a visit and give it its quota. Return whether it serves anyone."""
     server, line = state.server[0], state.lines[stop.queue]
     seen = line.length, server.end - line.polled, server.end - line.left, line.served > line.served_at_poll
     note(state.notes, server, POLLS, stop.queue, seen, rng)
@@ -148,7 +148,7 @@ def _poll(state: Array, stop: Any, rng: Any) -> bool:
 
 @piece
 def _turn_rotation_timer(line: Any, stop: Any, now: float) -> float:
-    """The timer restarts, at the token's lateness if that is carried over. Returns how early the token is."""
+    """Restart the timer, at the token's lateness if that is carried over. Return how early the token is."""
     reading = now - line.polled + (line.late if stop.carry else 0.0)
     line.late = max(reading - stop.rotation, 0.0) if stop.carry else 0.0
     return max(stop.rotation - reading, 0.0)
@@ -219,7 +219,10 @@ def move(layout: Array, state: Array, stop: Any, rng: Any) -> None:
 
 @piece
 def _pass_empty_queues(layout: Array, state: Array, rng: Any) -> None:
-    """Pass empty queues on a fixed round until anything else happens: the commonest event, at a third of the cost."""
+    """Pass empty queues on a fixed round until anything else happens.
+
+    This is the commonest event, and takes a third of the time in this way.
+    """
     server, skips = state.server[0], state.notes.skips
     position, now, passed = server.position, server.end, 0
     horizon = min(server.arrival - server.tie, server.snapshot)

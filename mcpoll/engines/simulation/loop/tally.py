@@ -1,4 +1,4 @@
-"""Totals by slices of a run, and the sums of the queue lengths at the starts of the steps.
+"""The tally keeps totals by slices of a run, and the sums of the queue lengths at the starts of the steps.
 
 A step is a service, a switch-over or a rest. The sums are brought up to date only when a length changes, so a
 step costs one increment however many queues there are.
@@ -13,7 +13,10 @@ from ....statespace.compiler import Array, piece
 
 @piece
 def change(tally: Array, queue: int, by: float) -> None:
-    """The change counts in all steps of the slice except those so far. Without controls there are no rows."""
+    """Tally a change in the length of ``queue``.
+
+    The change counts in all steps of the slice except those so far. Without controls there are no rows.
+    """
     if len(tally.lengths):
         for kind in range(np.uint64(len(tally.steps))):
             tally.lengths[queue, kind] -= by * tally.steps[kind]
@@ -21,7 +24,9 @@ def change(tally: Array, queue: int, by: float) -> None:
 
 @piece
 def drop_losses(layout: Array, state: Array) -> None:
-    """A customer without room counts until its step ends, and then leaves in a step of its own that takes no time.
+    """Take the customers who found no room out of the tally.
+
+    A customer without room counts until its step ends, and then leaves in a step of its own that takes no time.
 
     The tally's columns beyond the types of step count these losses by position.
     """

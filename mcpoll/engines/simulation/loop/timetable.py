@@ -1,4 +1,4 @@
-"""Sources that are not Poisson, as the arrays that their clocks read, and how long they take to forget their start."""
+"""A timetable holds the sources that are not Poisson, as the arrays that their clocks read."""
 
 from __future__ import annotations
 
@@ -42,7 +42,10 @@ class Timetable(NamedTuple):
 
 
 def timetable_of(system: System, poisson_rate: float, first_source: int, laws: list[Any]) -> Timetable:
-    """Its sources are numbered from ``first_source``. The laws of their gaps are added to ``laws``."""
+    """Return the timetable.
+
+    Its sources are numbered from ``first_source``. The laws of their gaps are added to ``laws``.
+    """
     sources = list(system.sources.values())
     if not sources:
         return Timetable(np.zeros(0, CLOCK), np.zeros(0), 1.0, 0.0, math.inf)
@@ -73,7 +76,7 @@ def timetable_of(system: System, poisson_rate: float, first_source: int, laws: l
 
 
 def started_clocks(timetable: Timetable, system: System, rng: np.random.Generator) -> np.ndarray:
-    """A stream's own clocks, each modulating chain in a state drawn from its stationary law."""
+    """Return a stream's own clocks, each modulating chain in a state drawn from its stationary law."""
     clocks = timetable.clocks.copy()
     for clock, source in zip(clocks[2:], system.sources.values(), strict=True):
         if clock["kind"] == PHASED and source.rates:
@@ -82,12 +85,12 @@ def started_clocks(timetable: Timetable, system: System, rng: np.random.Generato
 
 
 def rhythmic_queues(system: System) -> list[int]:
-    """Those with a timer, or with gaps that lie on a lattice or are nearly constant."""
+    """Return the queues with a timer, or with gaps that lie on a lattice or are nearly constant."""
     return [queue for queue, source in system.sources.items() if source.period or _is_open(source)]
 
 
 def averages_offsets(system: System) -> bool:
-    """Whether an open offset can matter for long: against another source with a rhythm, or against the server's."""
+    """Return whether an open offset can matter for long, against the rhythm of another source or of the server."""
     rhythmic = rhythmic_queues(system)
     if not any(_is_open(system.sources[queue]) for queue in rhythmic):
         return False
@@ -96,7 +99,7 @@ def averages_offsets(system: System) -> bool:
 
 
 def has_timers_only(system: System) -> bool:
-    """Whether nothing about the arrivals is left to chance, but for an offset that cannot matter."""
+    """Return whether nothing about the arrivals is left to chance, but for an offset that cannot matter."""
     queues = [queue for queue in system.queues if queue.rate * queue.batch.mean]
     timed = all(q.source and q.source.period and np.count_nonzero(q.batch.atoms()[1]) == 1 for q in queues)
     joint = any(stream.rate for stream in system.joint_arrivals)
@@ -104,7 +107,10 @@ def has_timers_only(system: System) -> bool:
 
 
 def memory_of_sources(system: System) -> float:
-    """The time in which the sources show all they do: a period, a beat of two, or a round of a modulating chain."""
+    """Return the time in which the sources show all they do.
+
+    It is a period, the beat of two periods, or the memory of a modulating chain.
+    """
     sources = set(system.sources.values())
     given = np.unique([s.speed / s.period for s in sources if s.period and s.offset is not None])
     beats = np.diff(given)[np.diff(given) > 1e-12 * given[1:]]
@@ -113,7 +119,7 @@ def memory_of_sources(system: System) -> float:
 
 
 def _memory_of_chain(source: Source) -> float:
-    """Some relaxation times, or times between the visits to a rare state that brings bursts."""
+    """Return the memory of a modulating chain: some relaxation times, or returns to a rare state that brings bursts."""
     silent, bringing = source.matrices
     generator, rates = silent + bringing, bringing.sum(axis=1)
     if np.ptp(rates) == 0:
@@ -125,7 +131,7 @@ def _memory_of_chain(source: Source) -> float:
 
 
 def _is_open(source: Source) -> bool:
-    """Whether it keeps a rhythm whose place in time is not given."""
+    """Return whether it keeps a rhythm whose place in time is not given."""
     return source.offset is None if source.period else source.gap is not None and _keeps_rhythm(source.gap)
 
 
@@ -138,7 +144,7 @@ def _mean_gap(source: Source) -> float:
 
 
 def _warm_up(system: System) -> float:
-    """Some periods, and the time in which the work and the cycle forget their start."""
+    """Return a segment's warm-up: some periods, and the time in which the work and the cycle forget their start."""
     unlimited = np.isinf(system.capacities)
     idle = 1 - system.loads @ unlimited
     squares = (system.arrival_rates * unlimited) @ system.service_moments(2)
@@ -155,7 +161,10 @@ def _phase_rows(silent: Floats, bringing: Floats) -> Floats:
 
 
 def in_ticks(periods: list[float]) -> tuple[float, dict[float, float]]:
-    """A time that divides them all, if there is one. In whole ticks, 0.1 and 0.3 stay in step for ever."""
+    """Return a tick that divides all ``periods``, if there is one, and each period in ticks.
+
+    In whole ticks, 0.1 and 0.3 stay in step for ever.
+    """
     shortest = min(periods, default=1.0)
     ratios = {period: Fraction(period / shortest).limit_denominator(_LARGEST_DENOMINATOR) for period in periods}
     parts = math.lcm(*(ratio.denominator for ratio in ratios.values()))

@@ -1,4 +1,4 @@
-"""Drawing times and batch sizes inside a kernel."""
+"""This module draws times and batch sizes inside a kernel."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ class Variates(NamedTuple):
 
 
 def variates(laws: Sequence[Any]) -> Variates:
-    """A law is a time, or the (values, probabilities) of a count."""
+    """Return the table from which a kernel draws ``laws``.
+
+    A law is a time, or the (values, probabilities) of a count.
+    """
     pool = max(2**16 // (1 + sum(isinstance(law, QuantileLaw) for law in laws)), 256)
     table = np.zeros(len(laws), _LAW)
     table["kind"], table["size"], parts = zip(*(_described(law, pool) for law in laws), strict=True)
@@ -64,7 +67,7 @@ def refill(table: Variates, laws: Sequence[Any], rng: np.random.Generator) -> No
 
 @piece
 def pick(cumulative: Array, low: int, high: int, chance: float) -> int:
-    """The first index from ``low`` at which ``cumulative`` exceeds ``chance``, or ``high``."""
+    """Return the first index from ``low`` at which ``cumulative`` exceeds ``chance``, or ``high``."""
     while low < high:
         middle = (low + high) >> 1
         if cumulative[middle] > chance:
@@ -76,7 +79,10 @@ def pick(cumulative: Array, low: int, high: int, chance: float) -> int:
 
 @piece
 def draw(table: Array, server: Any, number: int, rng: Any) -> float:
-    """It pauses the run on emptying a pool. Random times add to the server's totals of squares."""
+    """Return a value of the law ``number``.
+
+    It pauses the run on emptying a pool. Random times add to the server's totals of squares.
+    """
     law, data = table.laws[number], table.data
     value, start, size = law.first, law.start, law.size
 
