@@ -62,7 +62,8 @@ class Request:
         **unknown: Any,
     ) -> Request:
         """Return the request with these options, or raise `ModelError` with the name of an invalid one."""
-        for name in unknown:
+        if unknown:
+            name = next(iter(unknown))
             raise ModelError(f"unknown option {name!r}; {suggestion(name, _OPTIONS)}")
         known = [name for name in METHODS if squeeze(name) == squeeze(method)]
         if not known:
@@ -261,7 +262,8 @@ def warned_if_short(solution: Solution) -> Solution:
     """Return ``solution``, after an `AccuracyWarning` if it has not converged."""
     if not solution.converged:
         message = f"method {solution.method!r} reached a relative error of {solution.error.max():.1e}"
-        message += f", not tol={solution.tol:g}" * math.isfinite(solution.tol)
+        if math.isfinite(solution.tol):
+            message += f", not tol={solution.tol:g}"
         warnings.warn(f"{message}; {_why_it_stopped(solution)}", AccuracyWarning, stacklevel=3)
     return solution
 

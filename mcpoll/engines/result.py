@@ -26,11 +26,11 @@ class Undefined(UnsupportedError):
 
 
 Atoms = Callable[[float], tuple[Floats, Floats]]
-"""Takes a time to the places, in order, and the probabilities of the atoms up to it."""
+"""It takes a time to the places, in order, and the probabilities of the atoms up to it."""
 
 
 MomentOf = Callable[[int], tuple[float, float]]
-"""Takes k to E[X^k] and a bound on its error."""
+"""It takes k to E[X^k] and a bound on its error."""
 
 
 def no_atoms(horizon: float) -> tuple[Floats, Floats]:
@@ -58,9 +58,9 @@ class Transform:
     truncated: bool = False
     moment: MomentOf | None = None
     cheaper: Callable[[float], Transform] | None = None
-    """Gives the same to a larger error, at a smaller cost."""
+    """This gives the same transform to a larger error, at a smaller cost."""
     method: str | None = None
-    """Where it comes from, unless that is the method of the solution."""
+    """This says where it comes from, unless that is the method of the solution."""
 
 
 class Counts(NamedTuple):
@@ -68,7 +68,8 @@ class Counts(NamedTuple):
 
     If they stop early, the last holds the rest and ``moment`` is given.
 
-    ``is_inaccurate`` ones may be far less accurate than the solution. The mass ``misplaced`` belongs beyond the last.
+    If ``is_inaccurate``, they may be far less accurate than the solution. The mass ``misplaced`` belongs beyond
+    the last.
     """
 
     probs: Floats

@@ -18,7 +18,7 @@ TAIL_MARGIN = 20  # a quantile is trusted if its tail is this many times the err
 _MOMENT_GOAL = 1e-4  # a moment with a larger relative error, not explained by tol, brings a warning
 
 Values = Any
-"""A scalar for a scalar argument, else an array of the argument's shape."""
+"""This is a scalar for a scalar argument, and else an array of the argument's shape."""
 
 
 class Distribution(ABC):

@@ -575,9 +575,10 @@ class Solution(Tabular):
             [name, *(f"{values[i]:#.{digits[i]}g}" for values in columns.values()), f"{self.error[i]:.0e}"]
             for i, name in enumerate(self.model.names)
         ]
-        overall = f"overall wait {self.overall_wait:#.{digits.min()}g}; " * math.isfinite(self.overall_wait)
+        overall = f"overall wait {self.overall_wait:#.{digits.min()}g}; " if math.isfinite(self.overall_wait) else ""
         note = f"{overall}load {self.model.load:.4g}; method {self.method}"
-        note += "; waits and errors are over random offsets" * ("offsets_averaged" in self.info)
+        if "offsets_averaged" in self.info:
+            note += "; waits and errors are over random offsets"
         if math.isfinite(self.tol):
             note += f"; {'converged' if self.converged else 'NOT converged'} to tol {self.tol:g}"
         return TextTable(["queue", *columns, "error"], rows, [note])

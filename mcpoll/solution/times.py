@@ -185,9 +185,9 @@ class TimeDistribution(Distribution):
         Examples
         --------
         >>> model = mp.Model([mp.Queue(0.2, 1, "gated"), mp.Queue(0.3, 1, "gated")], mp.Cyclic(0.5))
-        >>> values, probs = mp.solve(model).visit(0).atoms(up_to=1)
-        >>> values, probs.round(4)
-        (array([0.]), array([0.6893]))
+        >>> values, probs = mp.solve(model).visit(0).atoms(up_to=1.5)
+        >>> values.round(4), probs.round(4)
+        (array([0., 1.]), array([0.6893, 0.2397]))
         """
         places, probs = self._transform.atoms(up_to)
         places, probs = np.append(0, places[places > 0]), np.append(1 - self._positive, probs[places > 0])

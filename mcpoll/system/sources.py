@@ -21,7 +21,7 @@ class Source:
     """
 
     rates: tuple[Floats, Floats] | None = None
-    """D0 and D1, at speed 1."""
+    """These are D0 and D1, at speed 1."""
     gap: TimeLaw | None = None
     period: float | None = None
     offset: float | None = None

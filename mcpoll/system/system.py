@@ -64,7 +64,7 @@ class System:
     stays: bool = False
     slotted: bool = False
     table_rules: tuple[Rule, ...] | None = None
-    """By position, but only if those of some queue differ."""
+    """These are the rules by position. It is None unless the positions of some queue differ."""
     wake_level: int = 1
     setup: TimeLaw | None = None
     _moments: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)

@@ -26,13 +26,11 @@ def services_per_visit(system: System, queue: int) -> tuple[float, float]:
 def services_under(system: System, queue: int, rule: Rule) -> tuple[float, float]:
     """Return the bounds of `services_per_visit` for the visits under one ``rule``."""
     if rule.rotation:
-        service, longest = (
-            system.queues[queue].service,
-            rule.timer + max(rule.rotation - _shortest_cycle(system, queue), 0),
-        )
-        return services_within(service, rule.timer)[0] if rule.timer else 0, services_within(service, longest)[
-            1
-        ] if longest else 0
+        service = system.queues[queue].service
+        longest = rule.timer + max(rule.rotation - _shortest_cycle(system, queue), 0)
+        fewest = services_within(service, rule.timer)[0] if rule.timer else 0
+        most = services_within(service, longest)[1] if longest else 0
+        return fewest, most
     if rule.watched is not None:
         reachable = system.capacities[rule.watched] >= rule.level and system.arrival_rates[rule.watched] > 0
         return (1, math.inf) if reachable else (math.inf, math.inf)

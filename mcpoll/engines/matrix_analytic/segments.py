@@ -16,7 +16,7 @@ from ...solvers.levels import LevelChain
 from ..chain.building import Key, Network, Node, Passage, Step, directly, pass_through, sweep
 
 Phase = tuple[Key, int]
-"""A cut, and the row in which the other queues are as they are there and the level queue is empty."""
+"""A phase is a cut, and the row in which the other queues are as they are there and the level queue is empty."""
 
 _POLLS_PASSED = 2
 

@@ -86,9 +86,8 @@ class SeriesDetails(Details):
         return self._ratio(ends @ np.arange(ends.shape[2]), ends.sum(axis=2), pole=1)[0]
 
     def mean_lengths_when_idle(self) -> Floats:
-        return self._ratio(self.expansion.waiting_time()[:, SWITCHING], self.expansion.time()[:, [SWITCHING]], pole=1)[
-            0
-        ]
+        waiting, time = self.expansion.waiting_time()[:, SWITCHING], self.expansion.time()[:, [SWITCHING]]
+        return self._ratio(waiting, time, pole=1)[0]
 
     def _moment(self, counts: Floats, weights: Floats, k: int) -> tuple[float, float]:
         """Return the mean of ``weights`` under ``counts``, and its error.

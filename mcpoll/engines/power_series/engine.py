@@ -44,7 +44,7 @@ def solve(system: System, budget: Budget) -> Result:
             obstacles[OUTRUN] = pace * seconds_for(plan, order) > budget.allowance(error, forecast)
         try:
             if order > FEWEST_TERMS and any(obstacles.values()):
-                info["stopped_by"] = max(obstacles, key=obstacles.__getitem__)
+                info["stopped_by"] = next(name for name, is_met in obstacles.items() if is_met)
                 break
             expansion.raise_order(tick)
         except (OutOfTime, MemoryError) as stop:

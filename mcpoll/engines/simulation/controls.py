@@ -115,9 +115,8 @@ def _functions(system: System) -> _Functions:
 def _distances(system: System) -> Floats:
     """Return the array whose entry [i, p] is about how long the server takes from position p to queue i."""
     positions = system.positions
-    step = np.bincount(positions.source, positions.prob * positions.switchover_moments(1)) / (
-        positions.mean_switchover or 1
-    )
+    mean_move = np.bincount(positions.source, positions.prob * positions.switchover_moments(1))
+    step = mean_move / (positions.mean_switchover or 1)
     load = min(system.load, 0.99)
     step = (1 - load) * step + load * (system.loads / system.load / positions.visit_share())[positions.queue]
     away = positions.queue != np.arange(len(system.queues))[:, None]

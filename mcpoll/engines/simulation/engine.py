@@ -114,7 +114,8 @@ class Simulation:
             growth = np.nan_to_num(_OVERSHOOT * (self.error / budget.tol) ** 2, nan=math.inf)
             most = np.clip(_LONG_STEP / max(run.customers, 1), 2, _MOST_GROWTH)
             wanted = max(wanted, run.customers * float(np.clip(growth, 1.25, most)))
-        note, looked_at = f", error {self.error:.1e}" * math.isfinite(self.error), run.customers
+        note = f", error {self.error:.1e}" if math.isfinite(self.error) else ""
+        customers_before = run.customers
 
         def goes_on() -> bool:
             budget.report(f"simulation: {sum(stream.departures for stream in run.streams):,} customers{note}")
@@ -135,7 +136,7 @@ class Simulation:
         if len(run) < 3:
             raise deadline.OutOfTime("time_limit ran out before the simulation had served enough customers")
         self._seconds += budget.elapsed - started
-        if self._latest is None or run.customers > looked_at:
+        if self._latest is None or run.customers > customers_before:
             with one_blas_thread:
                 started, self._latest = budget.elapsed, estimate(run, self.confidence)
             self._estimate_seconds = budget.elapsed - started

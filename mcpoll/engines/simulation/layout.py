@@ -20,11 +20,11 @@ STOP = fields(
     whole="net level saturated lingers carry",
     index="queue watched service first_move last_move",
 )
-"""A position: the rule and service there, and the moves that leave it."""
+"""A stop is a position, with its rule, its service and the moves that leave it."""
 
 MOVE = fields(index="target law")
 PART = fields(real="capacity", whole="is_last", index="queue law")
-"""A batch of a ``law`` for a ``queue``. An epoch of a source brings its parts, up to the last."""
+"""A part is a batch of a ``law`` for a ``queue``. An epoch of a source brings its parts, up to the last."""
 
 _NEVER = 1e-100  # a rate
 
@@ -104,11 +104,8 @@ def _choice(positions: Positions) -> Choice:
 def _stops(system: System, first_move: Ints) -> np.ndarray:
     numbers = {time: number for number, time in enumerate(system.times)}
     stops = np.zeros(len(system.positions), STOP)
-    stops["queue"], stops["first_move"], stops["last_move"] = (
-        system.positions.queue,
-        first_move[:-1],
-        first_move[1:] - 1,
-    )
+    stops["queue"] = system.positions.queue
+    stops["first_move"], stops["last_move"] = first_move[:-1], first_move[1:] - 1
     queues = [system.queues[queue] for queue in system.positions.queue]
     stops["service"] = [numbers[queue.service] for queue in queues]
     stops["saturated"] = [queue.saturated for queue in queues]

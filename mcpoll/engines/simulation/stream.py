@@ -48,10 +48,8 @@ class Stream:
         lines = np.zeros(queues, LINE)
         saved = SavedTotals(server.copy(), lines.copy())
         self.state = State(server, lines, *places, variates(laws), records.notes, tally, slices, clocks, saved)
-        self.state.lines["length"][layout.stops["queue"]], server["present"] = (
-            layout.stops["saturated"],
-            layout.never_leave,
-        )
+        lines["length"][layout.stops["queue"]] = layout.stops["saturated"]
+        server["present"] = layout.never_leave
         self._events = _FEWEST_EVENTS
         self._parts: list[Floats] = []
         self._latest: Floats | None = None

@@ -202,9 +202,9 @@ def _waits(pair: Pair, age: float, age_noise: float) -> tuple[Floats, Floats, fl
     loads, s, cycle = np.array(pair.loads), pair.switching, pair.cycle
     load = loads.sum()
     empty = 1 - rates * cycle  # (6.36), (6.37)
-    gain = rates[1] * cycle * second_moment_of_sum(first, second, *pair.switchovers) + empty[1] * second_moment_of_sum(
-        first, *pair.switchovers
-    )
+    with_both = second_moment_of_sum(first, second, *pair.switchovers)
+    with_first = second_moment_of_sum(first, *pair.switchovers)
+    gain = rates[1] * cycle * with_both + empty[1] * with_first
     loss = empty[0] * (first.moment(2) + 2 * first.mean * (pair.switchovers[0].mean + age))
     weight = 2 * cycle * (1 - rates[1] * (first.mean + second.mean + s))
     w2 = (gain - loss) / weight

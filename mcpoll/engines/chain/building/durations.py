@@ -57,7 +57,7 @@ def advance_and_dwell(time: Duration, arrivals: Arrivals, mass: Floats) -> tuple
 
 
 Share = tuple[float, Numbers]
-"""A mass and a factor that has not yet been applied to it, which saves a pass over memory."""
+"""A share is a mass and a factor that has not yet been applied to it, which saves a pass over memory."""
 
 
 def _summed(shares: list[Share]) -> Share:

@@ -126,5 +126,7 @@ class Network:
     def after_arrival_at_rest(self, position: int) -> list[tuple[Key, Link]]:
         """Return where each row of ``base`` leads, if an arrival has just brought a resting server to it."""
         low, high = self._rest.rows, np.flatnonzero(self.base.population >= self.system.wake_level)
-        resting = [(Key(position, Step.REST), Link.between(low, np.arange(len(low))))] * (self.system.wake_level > 1)
-        return [*resting, *self.routes.on_waking(position, high, high, np.ones(len(high)))]
+        waking = self.routes.on_waking(position, high, high, np.ones(len(high)))
+        if self.system.wake_level == 1:
+            return waking
+        return [(Key(position, Step.REST), Link.between(low, np.arange(len(low)))), *waking]

@@ -12,10 +12,10 @@ from .network import Network
 from .nodes import Key, Node
 
 Passage = Callable[[Key, Node, Numbers], Numbers | None]
-"""Takes the mass that enters a node to the mass that leaves it, if any, and may take notes on the way."""
+"""A passage takes the mass that enters a node to the mass that leaves it, if any. It may take notes on the way."""
 
 Delivery = tuple[Key, Link, Numbers]
-"""A mass, and the link that takes it to a node."""
+"""A delivery is a mass, and the link that takes it to a node."""
 
 _IDENTITY = Link.identity()
 

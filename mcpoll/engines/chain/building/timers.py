@@ -68,10 +68,8 @@ class SlottedFixedVisit(StepwiseVisit):
     def node(self, key: Key) -> Node:
         if key.branch == 0:
             return Node(self.base, [(key._replace(branch=branch), link) for branch, link in enumerate(self._draws, 1)])
-        slot, departure = (
-            key.stage + self.slots[key.branch - 1],
-            self._departure if key.branch < len(self.slots) else None,
-        )
+        slot = key.stage + self.slots[key.branch - 1]
+        departure = self._departure if key.branch < len(self.slots) else None
         following = Key(key.position, Step.SERVE, slot) if slot < self.rule.timer else Key(key.position, Step.LEAVE)
         return Node(
             self.base, [(following, departure or Link.identity())], self.durations[key.branch - 1], departure=departure

@@ -159,10 +159,8 @@ class DiscountedTimer(Discounted):
         return self.ticks.split(self.ticks.terms + 1)
 
     def _result(self, arrivals: Arrivals, time: Numbers, expired: Numbers) -> Numbers:
-        early, (busy, idle) = (
-            np.tensordot(self.timer.exit_rates, self.timer.by_phase(time), 1),
-            self.timer.parted(expired),
-        )
+        early = np.tensordot(self.timer.exit_rates, self.timer.by_phase(time), 1)
+        busy, idle = self.timer.parted(expired)
         return np.concatenate([early, self.phases.finish(arrivals, busy) + idle])
 
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:

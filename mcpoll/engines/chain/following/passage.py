@@ -68,11 +68,8 @@ class FirstPassage(ABC):
         room = int(self.budget.memory // (16 * _VECTORS_IN_USE * rows))
         workers = max(1, min(cores(), room // _WIDTH, 8))
         width = max(1, min(max(_WIDTH, _FEW_NUMBERS // rows // _WIDTH * _WIDTH), _WIDEST, room, -(-len(s) // workers)))
-        budget, abandoned, pool = (
-            question.get() or self.budget.renewed(),
-            threading.Event(),
-            ThreadPoolExecutor(workers),
-        )
+        budget = question.get() or self.budget.renewed()
+        abandoned, pool = threading.Event(), ThreadPoolExecutor(workers)
         # BLAS threads would spin on the cores that the passes need.
         with one_blas_thread, out_of_memory_refused("this distribution"):
             try:

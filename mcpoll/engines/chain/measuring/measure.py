@@ -68,9 +68,8 @@ class Measures:
 
     def means(self, time: Floats) -> Floats:
         """Return the lengths, averaged with the weights ``time`` over the whole run."""
-        return np.array([weighted_sum(time, column) for column in self.network.base.lengths]) / max(
-            self.duration, 1e-300
-        )
+        sums = np.array([weighted_sum(time, column) for column in self.network.base.lengths])
+        return sums / max(self.duration, 1e-300)
 
     @cached_property
     def mean_length(self) -> Floats:
@@ -116,9 +115,8 @@ class Measures:
         return self.means(self.while_not_serving(None) * self.duration)
 
     def mean_cycles_and_visits(self) -> tuple[Floats, Floats]:
-        return self.duration / self.polls, (
-            self.served * self.network.system.service_moments(1) + self.lingering
-        ) / self.polls
+        visiting = self.served * self.network.system.service_moments(1) + self.lingering
+        return self.duration / self.polls, visiting / self.polls
 
     @cached_property
     def loss(self) -> Floats:

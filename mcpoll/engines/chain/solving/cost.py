@@ -29,10 +29,8 @@ def require_supported(system: System) -> None:
 
 def predicted_seconds(system: System, budget: Budget) -> float:
     require_supported(system)
-    reaches, caps = (
-        np.minimum(rough_reaches(system, rough_lengths(system, budget), budget.tol), 1e6),
-        np.where(system.saturated, 0, system.capacities),
-    )
+    reaches = np.minimum(rough_reaches(system, rough_lengths(system, budget), budget.tol), 1e6)
+    caps = np.where(system.saturated, 0, system.capacities)
     shape = Simplex(np.where(reaches > caps, np.inf, reaches), caps, np.zeros(len(caps), int))
     if bytes_needed(system, traffic := Traffic.of(system), shape) > 2 * budget.memory:  # the forecast is that rough
         return math.inf

@@ -41,13 +41,13 @@ LINE_TOTALS = ["served", "waited", "offered", "lost", "lost_wait", "polls", "bus
 LINE = fields(
     real=" ".join(LINE_TOTALS) + " polled left slot served_at_poll late", whole="length turned_away", index="head tail"
 )
-"""A queue: its totals, the times of its last poll, visit end and arrival, and the list of its customers.
+"""A line is a queue, with its totals, the times of its last poll, visit end and arrival, and the list of its customers.
 
 A timed token that carries its lateness over was so ``late`` at the last poll.
 """
 
 CLOCK = fields(real="offset ticks period speed spread span", whole="kind silent phase phases", index="source law")
-"""It strikes at ``offset``, plus ``ticks`` if periodic, and then brings an epoch of its ``source`` unless ``silent``.
+"""A clock strikes at ``offset``, plus ``ticks`` if periodic. It brings an epoch of its ``source`` unless ``silent``.
 
 An open offset has a ``spread``, the mean gap, and a ``span`` that is a multiple of any lattice of the gaps.
 """

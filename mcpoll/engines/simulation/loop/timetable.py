@@ -60,7 +60,8 @@ def timetable_of(system: System, poisson_rate: float, first_source: int, laws: l
             clock["kind"], clock["period"] = PERIODIC, ticks[source.period / source.speed]
             clock["offset"] = (source.offset or 0) % source.period / source.speed
         elif source.gap:
-            laws += [source.gap] * (source.gap not in laws)
+            if source.gap not in laws:
+                laws.append(source.gap)
             clock["kind"], clock["law"], clock["silent"] = RENEWAL, laws.index(source.gap), True
         elif source.rates:
             if id(source.rates) not in starts:
