@@ -26,6 +26,7 @@ class _Ring:
 
     @classmethod
     def of(cls, model: Model | System) -> _Ring:
+        """Return the ring of a model, or say which of Wang's assumptions it breaks."""
         cycle = Cycle.of(model, "wang")
         system = cycle.system
         if len(set(system.rules)) > 1:

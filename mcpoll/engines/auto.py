@@ -106,6 +106,7 @@ class _Portfolio:
         return seconds < min(left, self._simulation_seconds(target)) or self._simulation is None
 
     def _attempt(self, method: Method) -> None:
+        """Run ``method`` on its share of the time, and keep its result or the reason why it failed."""
         started = self.budget.elapsed
         budget = replace(
             self.budget, allowance=partial(self._allowance, started), first_answer_seconds=self.budget.remaining / 2

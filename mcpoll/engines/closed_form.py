@@ -9,6 +9,8 @@ from .result import Details, Result
 
 
 class PriorityDetails(Details):
+    """The closed form gives nothing beyond the mean waits."""
+
     method = "closed_form"
 
 

@@ -129,6 +129,10 @@ class Fallback(Forwarding):
         return self._sampled(queue, partial(_sampled_length, queue, at))
 
     def law(self, quantity: Quantity, queue: int) -> Transform | Sample:
+        """Return the distribution from the first source that is quick and accurate enough.
+
+        The sources are the method itself, another exact one, and a simulation.
+        """
         if not self._own.rough and self._own_error <= _PERCENTILE_TOL:
             with suppress(UnsupportedError):
                 if self._own.seconds_for(quantity, queue) <= self._question_seconds:

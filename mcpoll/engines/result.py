@@ -81,6 +81,8 @@ class Counts(NamedTuple):
 
 
 class Joint(NamedTuple):
+    """The queue lengths ``states[k]`` have the probability ``probs[k]``, to within ``error``."""
+
     states: Ints
     probs: Floats
     error: float

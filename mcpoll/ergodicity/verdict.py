@@ -145,6 +145,7 @@ def _if_saturated(system: System, queue: int | None) -> str:
 
 
 def _verdict(system: System, bounds: Bounds) -> Stability:
+    """Return the verdict that ``bounds`` give, with the deciding condition in words."""
     safe, fatal = float(bounds.safe.min()), float(bounds.fatal.min())
     if math.isinf(safe):
         return Stability(True, math.inf, None, "no queue can grow without bound", True, math.inf)

@@ -180,6 +180,7 @@ def check(solution: Solution) -> CheckReport:
 
 
 def _laws(system: System) -> Iterator[tuple[str, Callable[[Solution], Figures]]]:
+    """Yield the name of each law, with the function that gives its figures for a solution."""
     yield "conservation", partial(_weighted_waits, lambda solution: conservation(solution.model))
     yield "pseudoconservation", partial(_weighted_waits, _with_switching)
     yield "symmetric wait", partial(_waits, lambda model: (symmetric_wait(model), 0))
@@ -329,6 +330,7 @@ def _work(solution: Solution) -> Figures:
 
 
 def _departures(solution: Solution) -> Figures:
+    """Compare Fuhrmann and Cooper's decomposition with the lengths at departures, at three points."""
     points, expected, found, errors, labels, reason = np.array([0, 0.5, 0.9]), [], [], [], [], None
     for queue in _some_queues(solution):
         try:

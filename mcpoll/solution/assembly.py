@@ -108,6 +108,7 @@ class _Sum:
         return self.transform.lst(s, noise) * self.time.lst(s)
 
     def atoms(self, horizon: float) -> tuple[Floats, Floats]:
+        """Return the atoms of the sum up to ``horizon``. Each is the sum of an atom of either time."""
         if (own := self.time.atoms()) is None:
             return np.zeros(0), np.zeros(0)
         places, probs = self.transform.atoms(horizon)

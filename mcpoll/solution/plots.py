@@ -19,6 +19,8 @@ _NAMED = 5  # of more curves than that, so many are in the legend, and the one t
 
 
 class _Tail(NamedTuple):
+    """This is what the axes must remember of a curve, to label themselves when another is added."""
+
     quantity: str
     lowest: float
     is_styled: bool  # the user chose its colour

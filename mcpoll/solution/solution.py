@@ -227,6 +227,10 @@ class Solution(Tabular):
             )
 
     def _law(self, title: str, quantity: Quantity, i: int | str, with_service: bool = False) -> Any:
+        """Return the distribution of ``quantity`` at queue ``i``, which is made once.
+
+        ``title`` names it in messages.
+        """
         queue = self.model.index(i)
         if quantity in ("wait", "batch_wait", "workload"):
             self._require_finite(title, None if quantity == "workload" else queue)
@@ -565,6 +569,7 @@ class Solution(Tabular):
         return pandas.DataFrame(self._arrays(), index=index)
 
     def _table(self) -> TextTable:
+        """Return the printed table, with about as many digits as the errors justify."""
         columns = {"mean wait": self.mean_wait, "mean sojourn": self.mean_sojourn, "mean length": self.mean_length}
         if np.isfinite(self._system.capacities).any() or self._system.saturated.any():
             columns |= {"throughput": self.throughput, "loss": self.loss}

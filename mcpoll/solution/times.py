@@ -63,6 +63,7 @@ class TimeDistribution(Distribution):
         return self._near_zero if number < 0 else self._transform
 
     def _band(self, number: int) -> Band:
+        """Return the band ``number``, whose first transform values are computed when it is first needed."""
         if number not in self._bands:
             with self._limit.budget_for(self.name) as budget:
                 budget.report(f"times up to {self._top(number):.3g}")
@@ -99,6 +100,7 @@ class TimeDistribution(Distribution):
             band.refine()
 
     def _evaluate(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the tail at the times ``t``, and a bound on its error."""
         (tail, error), numbers = np.zeros((2, len(t))), self._band_numbers(t)
         with self._limit.budget_for(self.name) as budget:
             bounds = {
@@ -238,6 +240,7 @@ class TimeDistribution(Distribution):
         return Moments(self._transform.lst, self._transform.scale)
 
     def _moment(self, k: int) -> float:
+        """Return E[X^k] from the method if it knows it, and else from the transform."""
         if k == 1 and self._transform.mean is not None:
             return self._transform.mean
         if self._transform.moment is not None:

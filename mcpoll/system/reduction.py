@@ -68,6 +68,7 @@ def _visits(system: System) -> list[_Visit | None]:
 
 
 def _visit(system: System, queue: int, rule: Rule) -> _Visit:
+    """Return the moments of a visit to the saturated ``queue``, or refuse if its mean has no formula."""
     service, label = system.queues[queue].service, system.label(queue)
     services, most = services_under(system, queue, rule)
     if services != most:

@@ -54,6 +54,7 @@ def starvation(system: System) -> Starvation:
 
 
 def _starvation(system: System) -> Starvation:
+    """Find the feeds that can hold the server, by one endless visit or by the routing's preference for them."""
     size, choice = len(system.queues), system.positions.choice
     found = Starvation(np.full(size, np.inf), np.full(size, np.inf), np.zeros(size, int))
     candidates = range(size) if system.slotted else system.sources

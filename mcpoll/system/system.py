@@ -251,6 +251,7 @@ _BUILT: dict[int, System] = {}
 
 
 def _built(model: Model) -> System:
+    """Return the numeric form of ``model``."""
     law, batch, source, moves = cache(law_of), cache(Batch), cache(source_of), moves_of(model)
     order, has_saturated = moves.queue.tolist(), any(queue.saturated for queue in model.queues)
     disciplines = getattr(model.routing, "disciplines", None) or [model.queues[queue].discipline for queue in order]

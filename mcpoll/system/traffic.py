@@ -42,6 +42,7 @@ class Traffic:
 
     @classmethod
     def of(cls, system: System) -> Traffic:
+        """Return the merged stream of all arrivals to ``system``."""
         rates = system.arrival_rates
         tiny_rate = negligible_rate(system)
         streams: list[tuple[Ints, Floats]] = []

@@ -17,6 +17,8 @@ from .tagged import Tagged
 
 
 class BranchingDetails(Details):
+    """These details give the distributions of a branching system, from its generating functions."""
+
     method = "branching"
 
     def __init__(self, population: Population, mean_wait: Floats, seconds: float) -> None:
@@ -83,6 +85,7 @@ class BranchingDetails(Details):
         return departures if at == "departure" else departures * rate * u / arriving
 
     def law(self, quantity: Quantity, queue: int) -> Transform:
+        """Return the transform of a wait, or of a period of a server that keeps moving. Refuse any other."""
         system, places, service = self.system, self._places(queue), self.system.queues[queue].service
         known = partial(Transform, error=self._error, discrete=system.slotted, smooth=system.is_smooth)
         steps = 2 * len(system.positions)

@@ -44,6 +44,7 @@ def _seconds(population: Population, budget: Budget) -> float:
 
 
 def solve(system: System, budget: Budget) -> Result:
+    """Return the mean waits, by descendant sets on a fixed round and else by the moment equations."""
     population = Population.of(system)
     _seconds(population, budget)
     details = BranchingDetails(population, np.zeros(0), budget.seconds)
@@ -63,6 +64,7 @@ def solve(system: System, budget: Budget) -> Result:
 
 
 def _on_a_round(population: Population, details: BranchingDetails, budget: Budget) -> tuple[Floats, Floats, int]:
+    """Return the moments at the polls of a fixed round, their relative errors, and the rounds that were traced."""
     system, order = population.system, population.system.positions.queue
     if system.rests:
         rests = details.products.rests[0] if population.resting_place_matters else np.full(len(order), 1.0)

@@ -28,6 +28,7 @@ class Population:
 
     @classmethod
     def of(cls, system: System) -> Population:
+        """Return the branching process of ``system``, or refuse one that this method cannot resolve."""
         rules, rates = system.position_rules, system.arrival_rates
         if any(
             system.queues[queue].batch.factorial_moment and not system.slotted for queue in np.flatnonzero(rates == 0)

@@ -72,6 +72,8 @@ _WINDOW = np.dtype(
 
 
 class Products:
+    """This evaluates the generating functions of one population, at many points at once."""
+
     def __init__(self, population: Population) -> None:
         self.population, system = population, population.system
         positions = system.positions
@@ -166,6 +168,7 @@ class Products:
     def _run(
         self, step: Any, queue: Any, u: Any, discount: Any, span: Any, goal: float, rests: Floats, tally: Floats | None
     ) -> Numbers:
+        """Return `marked` for the given shares of ``rests``. A ``tally`` gets what a rest at each position adds."""
         steps, queues, marks, *_ = np.broadcast_arrays(step, queue, u, discount, span)
         windows, every = _windows(steps, span, discount, 0, 0, False), np.arange(len(self._round.service_times))
         queues, marks = queues.reshape(-1, 1), marks.reshape(-1, 1).astype(complex)

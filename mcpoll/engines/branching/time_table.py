@@ -153,6 +153,7 @@ def log1p(z: complex) -> complex:
 
 @piece
 def complement(table: Array, time: int, x: complex) -> complex:
+    """Return 1 - E[exp(-x T)] for the time with the number ``time``."""
     y = x * table.means[time]
     size = abs(y.real) + abs(y.imag)
     for last in range(_TERMS):
@@ -212,6 +213,7 @@ def _summed(series: Array, u: complex) -> complex:
 
 @piece
 def _far_complement(layout: Array, disc: Array, data: Array, slow: float, scratch: Array, x: complex) -> complex:
+    """Return 1 - E[exp(-x T)] beyond the reach of the Taylor series, by a series in z if x lies in a disc."""
     if disc[0]:
         s, latest = scratch[_DISCOUNT], scratch[disc[2] : disc[2] + disc[0] + 3]
         if _in_disc(x / slow):
@@ -229,6 +231,7 @@ def _far_complement(layout: Array, disc: Array, data: Array, slow: float, scratc
 
 @piece
 def _directly(kind: int, data: Array, dwell: Array, x: complex) -> complex:
+    """Return 1 - E[exp(-x T)] by the formula or the quadrature rule for this ``kind`` of time."""
     total = 0j
     if kind == _TURNED:
         for k in range(0, len(data), 2):

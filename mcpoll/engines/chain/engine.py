@@ -17,6 +17,8 @@ _SMALL = 3_000  # states; with fewer, a pass is mostly overhead
 
 
 class ChainDetails(Details):
+    """These details answer every question from the solved truncation ``attempt``."""
+
     method = "chain"
 
     def __init__(self, attempt: Attempt, budget: Budget) -> None:
@@ -72,6 +74,7 @@ class ChainDetails(Details):
 
 
 def solve(system: System, budget: Budget, precondition: bool = True) -> Result:
+    """Solve ever larger truncations, and return the result of the best."""
     search = Search(system, budget, precondition)
     attempt = search.run()
     measures = attempt.stationary.measures

@@ -26,6 +26,8 @@ _ROUNDING = 1e-14  # relative; it grows with the mean length
 
 @dataclass(frozen=True)
 class LevelDetails(Details):
+    """These details hold one solved truncation. ``cut`` is the part of its ``error`` that the truncation causes."""
+
     method = "matrix_analytic"
     shape: Simplex
     segments: Segments
@@ -62,6 +64,7 @@ class LevelDetails(Details):
 
 
 def solve(system: System, budget: Budget) -> Result:
+    """Solve ever larger truncations of the queues other than the level, and return the result of the last."""
     queue = level_queue(system, budget)
     require_exact_timers(system)
     queues = len(system.queues)
@@ -90,6 +93,8 @@ def solve(system: System, budget: Budget) -> Result:
 
 
 def _solve(system: System, queue: int, shape: Simplex, budget: Budget, previous: LevelDetails | None) -> LevelDetails:
+    """Solve the truncation ``shape``, and estimate its error with the help of the ``previous`` one."""
+
     def tick() -> None:
         if previous is not None:
             budget.report(

@@ -103,6 +103,7 @@ class SeriesDetails(Details):
         return float(value[0] * self.share**lowest), float(error[0] * self.share**lowest)
 
     def length(self, queue: int, at: Epoch) -> Counts:
+        """Return the probabilities of as many lengths as the orders at hand resolve."""
         counts = self._at(_EPOCHS[at], queue)
         probs, errors = self._ratio(counts[:, : max(len(counts) - FEWEST_TERMS, 1)], counts.sum(axis=1, keepdims=True))
         # Stop where one more probability adds more error than it removes.

@@ -21,6 +21,7 @@ _STALLED_ORDERS = 14  # orders without a better error, after which rounding is t
 
 
 def solve(system: System, budget: Budget) -> Result:
+    """Raise the order until the error is within tol or a limit is met, and return the best order's result."""
     plan = planned(system, budget)
     expansion, info = Expansion(plan), dict[str, Any]()
     error, best_order, pace, errors_so_far = math.inf, 0, 1.0, list[float]()

@@ -18,6 +18,8 @@ _MOST_POSITIONS = 300  # each order holds every state once for each position
 
 
 def planned(system: System, budget: Budget) -> Plan:
+    """Return the plan for ``system``, or refuse if its first orders do not exist or do not fit the limits."""
+
     def refuse(what: str) -> UnsupportedError:
         return UnsupportedError(f"method 'power_series' needs {what}")
 

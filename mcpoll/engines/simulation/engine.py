@@ -159,6 +159,7 @@ class Simulation:
             )
 
     def _result(self, budget: Budget, stopped_by: str | None) -> Result:
+        """Return the latest estimate as a result, with the reason why it falls short if it does."""
         latest = self._latest
         assert latest is not None
         widened = 1 if latest.settled else UNSETTLED_WIDENING if budget.known_stable else math.inf

@@ -102,6 +102,7 @@ def _choice(positions: Positions) -> Choice:
 
 
 def _stops(system: System, first_move: Ints) -> np.ndarray:
+    """Return a `STOP` for each position."""
     numbers = {time: number for number, time in enumerate(system.times)}
     stops = np.zeros(len(system.positions), STOP)
     stops["queue"] = system.positions.queue

@@ -92,6 +92,7 @@ class Stream:
         server["mark"] = ((len(self) + 1) * server["spacing"]).round()
 
     def _collect(self) -> None:
+        """Turn the running totals of the slices that have ended into a row of totals for each."""
         if not (filled := int(self.state.server["filled"][0])):
             return
         ended, self.state.server["filled"] = Slices(*(part[:filled] for part in self.state.slices)), 0
@@ -105,6 +106,7 @@ class Stream:
         self._latest = levels[-1:].copy()
 
     def _make_room(self) -> None:
+        """Add places for customers if the next epoch might not fit."""
         server, arrived = self.state.server, self.state.arrived
         if (needed := int(server["present"][0]) + self.layout.largest_epoch) <= len(arrived):
             return

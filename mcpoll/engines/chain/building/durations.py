@@ -21,6 +21,8 @@ _ROUGH_TAIL = 1e-3  # the share of the squared epochs that a series may cut shor
 
 
 class Duration(Protocol):
+    """A duration moves a mass over the queue lengths through one service, switch-over or rest."""
+
     def advance(self, arrivals: Arrivals, mass: Numbers) -> Numbers:
         """Return the mass at the end."""
 

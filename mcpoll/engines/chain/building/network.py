@@ -100,6 +100,7 @@ class Network:
         return float(epochs[cut].min(initial=math.inf))
 
     def _build(self, key: Key) -> Node:
+        """Make the node ``key``, with its links to the nodes that follow it."""
         visit = self.visits[key.position]
         if key.step is Step.SERVE:
             return visit.node(key)

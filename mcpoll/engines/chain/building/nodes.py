@@ -11,6 +11,8 @@ from .space import Arrivals, Space
 
 
 class Step(IntEnum):
+    """A step is a kind of node. A sweep takes the steps of a position in this order."""
+
     REST = 0
     SETUP = 1
     POLL = 2

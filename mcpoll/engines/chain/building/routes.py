@@ -64,6 +64,7 @@ class Routes:
         return [visit, *self._onward(position, sources, targets, weights * ~here)]
 
     def _onward(self, position: int, sources: Ints, targets: Ints, weights: Floats) -> Links:
+        """Return the links from ``position`` to the server's next moves, for mass that goes to the rows ``targets``."""
         if (choice := self.positions.choice) is None:
             return [(key, Link.between(sources, targets, share * weights)) for key, share in self._by_chance(position)]
         best, chosen = np.zeros(len(targets), np.int64), np.full(len(targets), position)

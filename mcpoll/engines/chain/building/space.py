@@ -144,6 +144,7 @@ class Space:
 
     @cached_property
     def _assembled(self) -> tuple[Arrivals, list[Ints]]:
+        """The operator of one arrival epoch, and the rows at which each jump is discarded."""
         discards: list[Ints] = []
         destinations = self._destinations(discards)
         if self.traffic.phases == 1:

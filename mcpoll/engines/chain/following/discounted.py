@@ -18,6 +18,8 @@ _MOST_SPLIT_TERMS = 2048  # the split needs a table of this many terms squared
 
 
 class Discounted(ABC):
+    """This is a duration whose time is discounted. Each kind of `Duration` has its own."""
+
     def within(self, slack: float) -> "Discounted":
         """Return a cheaper form, whose `advance` may lose this share of the mass."""
         return self
@@ -43,6 +45,8 @@ def discounted(duration: Duration, s: Numbers) -> Discounted:
 
 @discounted.register(Phases)
 class DiscountedPhases(Discounted):
+    """This discounts a phase-type time, by adding s to the rate at which each phase ends."""
+
     def __init__(self, phases: Phases, s: Numbers) -> None:
         self.phases, self.s = phases, s
 
@@ -62,6 +66,8 @@ class DiscountedPhases(Discounted):
 
 @discounted.register(Series)
 class DiscountedSeries(Discounted):
+    """This discounts any time, by a series with discounted weights."""
+
     def __init__(self, series: Series, s: Numbers) -> None:
         self.series, self.s, self.terms = series, s, len(series.weights)
         self._splits: dict[int, Numbers] = {}
@@ -131,6 +137,8 @@ class DiscountedSeries(Discounted):
 
 @discounted.register(Rest)
 class DiscountedRest(Discounted):
+    """This discounts a rest, by a factor for the time between two epochs."""
+
     def __init__(self, rest: Rest, s: Numbers) -> None:
         rate = rest.traffic.rate
         factors = rate / (rate + (np.expm1(np.minimum(s.real, 700) + 1j * s.imag) if rest.traffic.slotted else s))
@@ -150,6 +158,8 @@ class DiscountedRest(Discounted):
 
 @discounted.register(TimedServices)
 class DiscountedTimer(Discounted):
+    """This discounts a timed visit, through the ticks up to its limit and the phases after it."""
+
     def __init__(self, timer: TimedServices, s: Numbers) -> None:
         self.timer = timer
         self.ticks, self.phases = DiscountedSeries(timer.series, s), DiscountedPhases(timer.phases, s)

@@ -88,6 +88,7 @@ class FirstPassage(ABC):
                 pool.shutdown(wait=False, cancel_futures=True)
 
     def _lst(self, s: Numbers, noise: float, abandoned: threading.Event) -> Numbers:
+        """Return the transform at points that share one pass, sweeping until the mass left is below ``noise``."""
         total, first, allowances = np.zeros(len(s), complex), True, (noise / n for n in count(_SPARED_STEPS, 4))
         exact: Any = cache(lambda duration: discounted(duration, self.rates(s)))
 

@@ -103,6 +103,7 @@ class Wait(FirstPassage):
     def through(
         self, key: Key, node: Node, mass: Numbers, discount: Discount, s: Numbers, first: bool
     ) -> tuple[Numbers | float, Numbers]:
+        """Pass ``node``. In the first sweep, add the tagged customers who arrive during it."""
         (_, done), at_once = super().through(key, node, mass, discount, s, first), 0.0
         if first and key in self.masses:
             source = self.source.node(key)
@@ -135,6 +136,7 @@ def depth_behind(system: System, queue: int) -> float:
 
 
 def _tagged_space(system: System, base: Space, queue: int, memory: float) -> Space:
+    """Return the space on which a customer of ``queue`` is followed, or refuse if it would not fit ``memory``."""
     axes = tuple(replace(axis, raised=False) if axis.queue == queue else axis for axis in base.axes)
     space = replace(base, axes=axes)
     depth = depth_behind(system, queue)

@@ -17,6 +17,7 @@ _NEVER = 1e-15  # a smaller share of the polls is rounding
 
 
 def transform(attempt: Attempt, budget: Budget, quantity: Quantity, queue: int) -> Transform:
+    """Return the transform of ``quantity`` at ``queue``, on the solved truncation ``attempt``."""
     stationary, error = attempt.stationary, float(attempt.error.max())
     measures, system = stationary.measures, stationary.network.system
     services = system.service_moments(1)

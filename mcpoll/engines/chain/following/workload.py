@@ -15,6 +15,8 @@ _TICKS = 1e12  # in the shortest mean service, so that equal sums of times meet 
 
 
 class Workload:
+    """This gives the transform and the atoms of the workload, from a stationary vector."""
+
     def __init__(self, stationary: Stationary) -> None:
         self.network = network = stationary.network
         self.idle = np.zeros(len(network.base))

@@ -44,6 +44,7 @@ class Measures:
         return cls(network, partial(transition, network, vector))
 
     def _note(self, key: Key, node: Node, mass: Numbers) -> Numbers:
+        """Take ``mass`` through ``node``, and add its time and its epochs to the totals."""
         queue, done = self.network.queue_at(key), mass
         if key.step is Step.POLL:
             self.polls[queue] += mass.sum()

@@ -28,6 +28,7 @@ def require_supported(system: System) -> None:
 
 
 def predicted_seconds(system: System, budget: Budget) -> float:
+    """Forecast the time to reach tol from rough queue lengths. It is infinite if the chain would not fit."""
     require_supported(system)
     reaches = np.minimum(rough_reaches(system, rough_lengths(system, budget), budget.tol), 1e6)
     caps = np.where(system.saturated, 0, system.capacities)

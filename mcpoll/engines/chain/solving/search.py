@@ -63,6 +63,7 @@ class Search:
         self.stopped_by: str | None = None
 
     def run(self) -> Attempt:
+        """Solve truncations until one is accurate enough or a limit is met, and return the best."""
         shape: Simplex | None = self._first_shape()
         while shape is not None:
             previous, started, sweeps = self.best, self.budget.elapsed, self.sweeps
@@ -113,6 +114,7 @@ class Search:
         )
 
     def _first_shape(self) -> Simplex:
+        """Return a small first truncation, or refuse if even that does not fit the memory."""
         rates = self.traffic.customer_rates
         shape = first_simplex(
             np.where(self.saturated, 0, self.system.capacities),

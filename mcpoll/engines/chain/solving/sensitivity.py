@@ -61,6 +61,7 @@ class Sensitivity:
         return Network(system, base, self.network.precision, like=self.network)
 
     def _solve(self, source: Floats, direct: Floats, allowed: Callable[[Floats], float]) -> tuple[Floats, Floats]:
+        """Solve x' (I - P) = ``source`` by Krylov cycles. Return ``direct`` plus the effect of x', and its error."""
         change, residual = np.zeros(len(source)), source.copy()
         slope, cut, best, stalls = direct, self.attempt.error, math.inf, 0
         while True:

@@ -120,6 +120,7 @@ def _advance_segment(timetable: Array, state: Array, now: float, rng: Any) -> No
 
 @piece
 def _save_totals(state: Array, now: float) -> None:
+    """Save the totals at the start of a segment's warm-up."""
     state.saved.server[0] = state.server[0]
     state.server[0].departures = _UNCOUNTED
     for queue in range(len(state.lines)):
@@ -129,6 +130,7 @@ def _save_totals(state: Array, now: float) -> None:
 
 @piece
 def _restore_totals(state: Array, now: float) -> None:
+    """Restore the saved totals at the end of a warm-up, so that it leaves no trace in them."""
     server, was = state.server[0], state.saved.server[0]
     server.departures, server.squares, server.squares_due = was.departures, was.squares, was.squares_due
     server.skipped_moves, server.skipped_time = was.skipped_moves, was.skipped_time

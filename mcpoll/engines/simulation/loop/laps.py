@@ -48,6 +48,7 @@ _NO_JUMPS = Laps(np.zeros(0), 0.0, 0.0, 0.0, 0.0, _NEVER)
 
 
 def laps_of(system: System) -> Laps:
+    """Return the figures for jumping over laps, or `_NO_JUMPS` where a jump could change a result."""
     positions = system.positions
     # A queue without arrivals gets its wait from the squares of all cycles.
     if (

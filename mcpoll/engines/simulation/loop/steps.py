@@ -60,6 +60,7 @@ def _wake_server(layout: Array, state: Array, now: float) -> None:
 
 @piece
 def _admit(layout: Array, state: Array, part: Any, offered: float, now: float) -> None:
+    """Put as many of the ``offered`` customers in line as there is room for, and count the others as lost."""
     server, line, stop = state.server[0], state.lines[part.queue], layout.stops[state.server[0].position]
     admitted = int(min(offered, part.capacity - line.length))
     change(state.tally, part.queue, offered)
@@ -111,6 +112,7 @@ def decide(layout: Array, state: Array, stop: Any, rng: Any) -> int:
 
 @piece
 def _depart(state: Array, stop: Any, rng: Any) -> None:
+    """End a service: count it, and take its customer out of the line."""
     server, line, queue = state.server[0], state.lines[stop.queue], stop.queue
     server.departures, server.served, server.quota = server.departures + 1, server.served + 1, server.quota - 1
     server.elapsed, line.served, line.busy = (

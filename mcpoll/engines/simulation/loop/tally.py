@@ -43,6 +43,7 @@ def drop_losses(layout: Array, state: Array) -> None:
 
 @piece
 def end_slice(state: Array) -> None:
+    """Write the totals and the tally to the next row of the slices, and start a new tally."""
     server, tally, slices = state.server[0], state.tally, state.slices
     row = server.filled
     for queue in range(len(tally.lengths)):

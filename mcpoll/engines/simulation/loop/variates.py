@@ -43,6 +43,7 @@ def variates(laws: Sequence[Any]) -> Variates:
 
 
 def _described(law: Any, pool: int) -> tuple[int, int, Any]:
+    """Return the kind of ``law``, its size, and the numbers from which it is drawn."""
     if isinstance(law, QuantileLaw):
         return _POOLED, pool, np.zeros(pool)
     if isinstance(law, GammaLaw):
