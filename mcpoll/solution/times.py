@@ -22,6 +22,7 @@ _TAIL_GOAL = 5e-3  # relative, so that small tails keep two digits
 _FIRST_TOP = 7.4  # in scales: the band below it holds the 99th percentile of most waits
 _BANDS = range(-32, 29)  # below these the tail is taken to be that at 0, and above them that at the last
 _SMALLEST_TAIL = 3e-9  # the inversion aliases about exp(-20), so a smaller tail is noise
+_TIE = 1e-10  # relative; the places of atoms are sums of rounded times, so places this close are the same
 _LAST_ATOMS = 1024  # before a quantile; a tail that is flat to within the noise spans no more
 
 
@@ -175,7 +176,7 @@ class TimeDistribution(Distribution):
         Parameters
         ----------
         up_to : float
-            The largest value to look for.
+            The largest value to look for. An atom at exactly this value is included.
 
         Returns
         -------
@@ -191,11 +192,12 @@ class TimeDistribution(Distribution):
         >>> values.round(4), probs.round(4)
         (array([0., 1.]), array([0.6893, 0.2397]))
         """
-        places, probs = self._transform.atoms(up_to)
+        places, probs = self._transform.atoms(up_to * (1 + _TIE))
         places, probs = np.append(0, places[places > 0]), np.append(1 - self._positive, probs[places > 0])
-        first = np.flatnonzero(np.diff(places, prepend=-1) > 1e-10 * places)
+        first = np.flatnonzero(np.diff(places, prepend=-1) > _TIE * places)
         places, probs = places[first], np.add.reduceat(probs, first)
-        return places[probs > 1e-12], probs[probs > 1e-12]
+        kept = (probs > 1e-12) & (up_to >= 0)
+        return places[kept], probs[kept]
 
     def _isf(self, tail: Floats) -> Floats:
         with self._limit.budget_for(self.name):
@@ -259,7 +261,7 @@ class TimeDistribution(Distribution):
 def _crossing(band: Band, level: float) -> float:
     """Return the first time in ``band`` at which the tail is down to ``level``."""
     low, high = band.period / 2 / BAND_RATIO, band.period / 2
-    inside = band.places[(band.places >= low * (1 - 1e-10)) & (band.places <= high * (1 + 1e-10))]
+    inside = band.places[(band.places >= low * (1 - _TIE)) & (band.places <= high * (1 + _TIE))]
     for _ in range(9):
         grid = np.linspace(low, high, 33)
         reached = int(np.append(band.sf(grid[:-1])[0] <= level, True).argmax())

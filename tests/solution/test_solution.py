@@ -59,3 +59,14 @@ def test_names_are_shown_as_text():
 def test_bad_questions(ask, message):
     with pytest.raises(mp.ModelError, match=message):
         ask(mp.solve(mm1(), "chain"))
+
+
+@pytest.mark.parametrize("service", [1, 0.1, 7e-6])
+def test_the_atoms_include_one_at_the_bound(service):
+    model = mp.Model([mp.Queue(load / service, service, "gated") for load in (0.2, 0.3)], mp.Cyclic(service / 2))
+    visit, served = mp.solve(model).visit(0), mp.solve(model, "chain").queue_length(0, at="poll")
+    for count in range(4):  # a gated visit serves those who were there at the poll
+        values, probs = visit.atoms(count * service)
+        assert_allclose(values, service * np.arange(count + 1), rtol=1e-10)
+        assert_allclose(probs, served.pmf(range(count + 1)), rtol=1e-6)
+    assert [len(visit.atoms(share * service)[0]) for share in (-1, 1 - 1e-8)] == [0, 1]
