@@ -1,7 +1,7 @@
 """Paths such as ``queues[voice].discipline.k``, which name numbers in a model by the keys of its file."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
@@ -12,7 +12,7 @@ from .parts import DisciplineInForce, ModelParts, disciplines_in_force
 from .places import derived_key, switchover_count, value_at
 from .spec import Spec, clean_name, show, squeeze, suggestion
 from .times import AnyTime, Deterministic, Discrete
-from .unused import unused_inputs, why_move_is_unused
+from .unused import limits_at_capacity, unused_inputs, why_move_is_unused
 
 Places = Place | list["Places"]
 """A path names one place, or a list with an entry for each index of a ``*``."""
@@ -71,18 +71,21 @@ def values_at(model: ModelParts, places: Places) -> Any:
     return [values_at(model, entry) for entry in places] if isinstance(places, list) else value_at(model, places)
 
 
-def places_in_force(model: ModelParts, places: Places) -> list[Place]:
-    """Return those ``places`` whose value the server ever uses, or raise `ModelError` if there are none."""
-    reasons = {place: _why_never_used(model, place) for place in flattened(places)}
+def places_in_force(model: ModelParts, places: Places, varied: Collection[Place] = ()) -> list[Place]:
+    """Return those ``places`` whose value the server ever uses, or raise `ModelError` if there are none.
+
+    The numbers at ``varied`` change too. If the probability of a move is among them, the move counts as used.
+    """
+    reasons = {place: _why_never_used(model, place, varied) for place in flattened(places)}
     if all(reasons.values()):
         place, reason = next(iter(reasons.items()))
         raise ModelError(f"a change would change nothing, since {reason}", place)
     return [place for place, reason in reasons.items() if reason is None]
 
 
-def assignments(model: ModelParts, places: Places, value: Any) -> dict[Place, Any]:
+def assignments(model: ModelParts, places: Places, value: Any, varied: Collection[Place] = ()) -> dict[Place, Any]:
     """Return the changes that put ``value`` at ``places``. It is one number for all, or a list with one for each."""
-    in_force = set(places_in_force(model, places))
+    in_force = set(places_in_force(model, places, varied))
     return {
         place: number
         for place, number in _paired(places, value)
@@ -94,7 +97,7 @@ def require_effect(models: Sequence[ModelParts], places: Sequence[Place]) -> Non
     """Raise `ModelError` if ``models`` differ at ``places``, but those numbers have no effect in any of them."""
     reasons: dict[Place, str] = {}
     for model in models:
-        findings = dict(unused_inputs(model))
+        findings = dict(unused_inputs(model)) | dict(limits_at_capacity(model))
         for place in places:
             found = [findings[place[:end]] for end in range(1, len(place) + 1) if place[:end] in findings]
             if not found:
@@ -105,12 +108,17 @@ def require_effect(models: Sequence[ModelParts], places: Sequence[Place]) -> Non
             raise ModelError(f"a change would change nothing, since {reason}", place)
 
 
-def _why_never_used(model: ModelParts, place: Place) -> str | None:
+def _why_never_used(model: ModelParts, place: Place, varied: Collection[Place]) -> str | None:
     if place[0] == "queues" and place[2] == "discipline" and getattr(model.routing, "disciplines", None):
         position = model._moves.queue.tolist().index(place[1])
         return f"the table's disciplines replace that of the queue; change routing.disciplines[{position}]"
     match place:
-        case ("routing", "switchover", int(source), int(target), *_):
+        case ("routing", "switchover", int(source), int(target), *_) if (
+            "routing",
+            "matrix",
+            source,
+            target,
+        ) not in varied:
             return why_move_is_unused(model, source, target)
     return None
 

@@ -25,6 +25,14 @@ def unused_inputs(model: ModelParts) -> Iterator[Finding]:
         yield ("idle",), "a system with a saturated queue is never empty"
 
 
+def limits_at_capacity(model: ModelParts) -> Iterator[Finding]:
+    """Yield each limit that just equals all that a visit can serve. It is no slip, but raising it changes nothing."""
+    for place, queue, discipline in disciplines_in_force(model):
+        if isinstance(discipline, Limited | GatedLimited) and discipline.k == model.queues[queue].capacity:
+            for key, reason in _parameters(model, queue, discipline.replace(k=discipline.k + 1), shortest_cycle=0):
+                yield (*place, key), reason
+
+
 def _switchovers(model: ModelParts) -> Iterator[Finding]:
     """Yield the switch-over times of moves that are never made. A time of 0 is the right filler, and passes."""
     routing, place = model.routing, ("routing", "switchover")

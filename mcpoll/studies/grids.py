@@ -75,14 +75,14 @@ def grid(model: Model, queue: int | str | None = None, vary: Mapping[str, Any] |
             raise ModelError(f"would change nothing, since {cause}; name the queue in the path", ("queue",))
         warnings.warn(f"queue: has no effect, since {cause}", NoEffectWarning, stacklevel=2)
     places = {name: _places(model, name, chosen) for name in axes if name not in _SCALINGS}
-    _require_disjoint(places)
+    varied = _disjoint_union(places)
     entries = []
     for point in itertools.product(*axes.values()):
         parameters = dict(zip(axes, point, strict=True))
         labels = (f"{name}={x:g}" if isinstance(x, Real) else f"{name}={x}" for name, x in parameters.items())
-        entries.append(Entry(_model_at(model, places, parameters), ", ".join(labels), parameters))
+        entries.append(Entry(_model_at(model, places, varied, parameters), ", ".join(labels), parameters))
     for named in places.values():
-        require_effect([entry.model for entry in entries], places_in_force(model, named))
+        require_effect([entry.model for entry in entries], places_in_force(model, named, varied))
     return Models(entries)
 
 
@@ -116,25 +116,27 @@ def _places(model: Model, name: str, chosen: list[int] | None) -> Places:
     raise ModelError(f"is no parameter of these disciplines: {', '.join(sorted(kinds))}", (name,))
 
 
-def _require_disjoint(places: dict[str, Places]) -> None:
+def _disjoint_union(places: dict[str, Places]) -> set[Place]:
+    """Return the places of all parameters, or raise `ModelError` if two parameters share one."""
     owners: dict[Place, str] = {}
     for name, named in places.items():
         for place in flattened(named):
             if owners.setdefault(place, name) != name:
                 raise ModelError(f"is set by both {owners[place]} and {name}", place)
+    return set(owners)
 
 
-def _model_at(model: Model, places: dict[str, Places], parameters: dict[str, Any]) -> Model:
+def _model_at(model: Model, places: dict[str, Places], varied: set[Place], parameters: dict[str, Any]) -> Model:
     changes: dict[Place, Any] = {}
     for name, named in places.items():
-        changes |= assignments(model, named, parameters[name])
-    varied = with_values(model, changes)
+        changes |= assignments(model, named, parameters[name], varied)
+    changed = with_values(model, changes)
     for name in parameters.keys() & _SCALINGS:
-        unscaled, varied = varied, _scaled(varied, name, parameters[name])
+        unscaled, changed = changed, _scaled(changed, name, parameters[name])
         for place in changes:
-            if value_at(varied, place) != value_at(unscaled, place):
+            if value_at(changed, place) != value_at(unscaled, place):
                 raise ModelError(f"cannot be combined with {name}, which would change it again", place)
-    return varied
+    return changed
 
 
 def _scaled(model: Model, name: str, value: Any) -> Model:

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import mcpoll as mp
+from mcpoll.design.optimization.varying import space_of
 
 from ..commands import run
 from ..gallery import EXTENSIONS, FEATURES, extended_model, random_model
@@ -169,6 +170,23 @@ def test_a_limit_beyond_the_buffer():
     assert len(mp.grid(beyond, k=[1, 4, 5])) == 3
 
 
+def test_a_limit_that_just_fills_the_buffer():
+    single, gated = alone(discipline="1-limited", capacity=1), alone(discipline="gated 3-limited", capacity=3)
+    for model, limits in ((single, [1, 2, 3]), (gated, [3, 4])):
+        with pytest.raises(mp.ModelError, match="would change nothing"):
+            mp.grid(model, k=limits)
+    assert len(mp.grid(gated, k=[2, 3])) == len(mp.grid(alone(capacity=2), k=[2, 3])) == 2
+
+
+def test_a_grid_sets_the_time_of_a_move_that_it_opens():
+    model = mp.Model([QUEUE, QUEUE], mp.Markov([[0, 1], [1, 0]], [[0, 0.5], [0.5, 0]]))
+    for path in ("routing.switchover[0][0]", "routing.switchover"):
+        models = mp.grid(model, vary={"routing.matrix[0][0]": [0, 0.5], path: [1, 2]})
+        assert [each.get("routing.switchover[0][0]") for each in models] == [1, 2, 1, 2]
+    with pytest.raises(mp.ModelError, match="probability 0"):
+        mp.grid(model, vary={"routing.matrix[0][0]": [0], "routing.switchover[0][0]": [1, 2]})
+
+
 def test_a_grid_sets_the_disciplines_of_a_table():
     expected = [mp.Table([0, 1, 0], 0.1, [mp.Limited(k), "gated", mp.Limited(k)]) for k in (1, 2, 3)]
     assert [model.routing for model in mp.grid(TABLE, k=[1, 2, 3])] == expected
@@ -204,6 +222,12 @@ def test_optimize_finds_the_best_switchover():
     # A visit separates the two moves, so the mean residual is (10 + s^2) / 2(1 + s).
     assert design.model.get("routing.switchover[1]") == pytest.approx(11**0.5 - 1, rel=0.01)
     assert design.bound is None
+
+
+def test_optimize_varies_the_time_of_a_move_that_it_may_open():
+    model = mp.Model([QUEUE.replace(discipline="gated")] * 2, mp.Markov([[0, 1], [1, 0]], [[0, 0.5], [0.5, 0]]))
+    space = space_of(model, ["routing.matrix[0][0]", "routing.switchover[0][0]"], None, np.ones(2))
+    assert len(space.variables) == 2
 
 
 def test_optimize_treats_a_path_like_its_short_name():

@@ -25,7 +25,8 @@ def space_of(model: Model, vary: Any, queues: Any, weights: Floats) -> SearchSpa
     chosen = _queues(model, queues)
     names = _names(vary, _usable_names(model, chosen))
     _require_selectable(model, names, chosen)
-    places = list(dict.fromkeys(place for name in names for place in _places(model, name, chosen)))
+    by_paths = {place for name in filter(is_path, names) for place in flattened(places_of(model, name))}
+    places = list(dict.fromkeys(place for name in names for place in _places(model, name, chosen, by_paths)))
     variables = list(_numeric_variables(model, places))
     if orders := [name for name in ("table", "order") if name in names]:
         variables.append(_order_variable(model, orders[0], weights))
@@ -90,10 +91,10 @@ def _require_selectable(model: Model, names: list[str], chosen: list[int] | None
             raise ModelError(f"the discipline of queue {model.names[queue]} has no {wanted}", ("queues",))
 
 
-def _places(model: Model, name: str, chosen: list[int] | None) -> list[Place]:
+def _places(model: Model, name: str, chosen: list[int] | None, by_paths: set[Place]) -> list[Place]:
     """Return the places of the numbers that a path or short name stands for. An order has none."""
     if is_path(name):
-        return places_in_force(model, places_of(model, name))
+        return places_in_force(model, places_of(model, name), by_paths)
     if name in SHORT_NAMES:
         if not (having := disciplines_with(model, name, chosen)):
             where = "no queue has" if chosen is None else "none of these queues has"
