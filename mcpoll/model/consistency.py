@@ -10,12 +10,13 @@ from ..errors import ModelError, Place
 from .disciplines import (
     AnyDiscipline,
     Bernoulli,
-    BinomialExhaustive,
-    BinomialGated,
-    Exhaustive,
     FixedTime,
-    Gated,
+    GatedLimited,
+    Limited,
+    SemiExhaustive,
     Threshold,
+    TimedToken,
+    Timer,
 )
 from .parts import ModelParts
 
@@ -95,13 +96,14 @@ def check_saturated(model: ModelParts, entries: list[int]) -> None:
 
 
 def _ends_a_visit(model: ModelParts, discipline: AnyDiscipline) -> bool:
-    """Tell whether ``discipline`` ever leaves a queue that never empties."""
+    """Tell whether ``discipline`` ever leaves a queue that never empties. One that is not named here is refused."""
     if isinstance(discipline, Threshold):
         watched = model.queues[int(discipline.queue)]
         fills = model._arrival_rates[int(discipline.queue)] > 0 and (watched.capacity or math.inf) >= discipline.level
         return bool(watched.saturated or fills)
-    endless = Exhaustive | Gated | BinomialGated | BinomialExhaustive
-    return not isinstance(discipline, endless) and discipline != Bernoulli(stay=1)
+    if isinstance(discipline, Bernoulli):
+        return discipline.stay < 1
+    return isinstance(discipline, Limited | GatedLimited | SemiExhaustive | Timer | TimedToken | FixedTime)
 
 
 def _nested(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
