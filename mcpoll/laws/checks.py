@@ -10,11 +10,18 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..engines.result import Transform
-from ..errors import ModelError, UnsupportedError
+from ..errors import UnsupportedError
 from ..model import Model
-from ..model.spec import show
 from ..solution import Solution
-from ..solution.internals import details_of, is_simulated, mean_and_error, method_of, sampling_error, without_fallback
+from ..solution.internals import (
+    details_of,
+    is_simulated,
+    mean_and_error,
+    method_of,
+    require_solution,
+    sampling_error,
+    without_fallback,
+)
 from ..system import System
 from ..tables import Tabular, TextTable, plain
 from . import cycles, two_queues
@@ -163,8 +170,7 @@ def check(solution: Solution) -> CheckReport:
     >>> mp.check(solution).verdict
     'passed'
     """
-    if not isinstance(solution, Solution):
-        raise ModelError(f"must be a Solution, as solve returns, got {show(solution)}", ("solution",))
+    require_solution(solution)
     rows, skipped, solution = [], {}, without_fallback(solution)
     method = method_of(solution)
     for law, figures in _laws(System.of(solution.model)):

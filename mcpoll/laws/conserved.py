@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..solution import Solution
-from ..solution.internals import details_of
+from ..solution.internals import details_of, require_solution
 from ..system import System
 from ..system.reduction import exhaustive_at, reduced, saturated_visits
 from .leftover import leftover
@@ -197,8 +197,7 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
     if system.saturated.any() and (others := server_features(system)):
         raise UnsupportedError(f"it does not take saturated queues together with {others[0].value}")
     require_stationary(system, PSEUDOCONSERVATION)
-    if solution is not None and solution.model != model and System.of(solution.model) is not system:
-        raise ModelError("is the solution of another model", ("solution",))
+    _require_solution_of(model, solution)
     system = reduced(system)
     load, positions = system.load, system.positions
     waiting_work = load * system.arrival_rates @ system.service_moments(2) + system.paired_work
@@ -221,6 +220,14 @@ def pseudoconservation(model: Model | System, solution: Solution | None = None) 
     terms["accumulated"] = work - terms["left_behind"]
     weights = system.loads - np.bincount(positions.queue, left.per_wait)
     return ConservationLaw(weights, terms, left.measured, left.error)
+
+
+def _require_solution_of(model: Model | System, solution: Solution | None) -> None:
+    """Raise `ModelError` if a ``solution`` is given that is not one of ``model``."""
+    if solution is not None:
+        require_solution(solution)
+        if solution.model != model and System.of(solution.model) is not System.of(model):
+            raise ModelError("is the solution of another model", ("solution",))
 
 
 def mean_visit_by_position(model: Model | System, solution: Solution | None = None) -> Floats:
@@ -259,6 +266,7 @@ def mean_visit_by_position(model: Model | System, solution: Solution | None = No
     """
     system = System.of(model)
     require_cycling(system, VISIT_BALANCE)
+    _require_solution_of(model, solution)
     # A queue with one position gets its whole load there, whatever its discipline.
     plain = exhaustive_at(reduced(system), np.bincount(system.positions.queue) == 1)
     return balance(plain, leftover(plain, solution)).visits + saturated_visits(system)

@@ -7,7 +7,7 @@ from ..arrays import Numbers
 from ..errors import UnsupportedError
 from ..model import Model
 from ..solution import Solution
-from ..solution.internals import details_of
+from ..solution.internals import details_of, require_solution
 from ..system import System
 from .scope import FUHRMANN_COOPER, WORK_DECOMPOSITION, require_stationary
 
@@ -88,6 +88,7 @@ def work_decomposition(solution: Solution, s: ArrayLike) -> Numbers:
     >>> np.allclose(mp.laws.work_decomposition(solution, 1), solution.workload().lst(1))
     True
     """
+    require_solution(solution)
     plain = mg1_workload_lst(solution.model, s)
     states, probs, _ = details_of(solution).joint("not_serving", None)
     services = np.array([queue.service.lst(np.ravel(s) + 0.0) for queue in solution.model.queues])
@@ -131,6 +132,7 @@ def fuhrmann_cooper(solution: Solution, queue: int | str, z: ArrayLike) -> Numbe
     >>> np.allclose(mp.laws.fuhrmann_cooper(solution, 0, 0.5), solution.queue_length(0, "departure").pgf(0.5))
     True
     """
+    require_solution(solution)
     system, points = System.of(solution.model), np.asarray(z) + 0.0
     index = solution.model.index(queue)
     FUHRMANN_COOPER.check(system)

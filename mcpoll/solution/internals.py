@@ -7,7 +7,15 @@ import numpy as np
 from ..arrays import Floats
 from ..engines.methods import METHODS, Method
 from ..engines.result import Details
+from ..errors import ModelError
+from ..model.spec import show
 from .solution import CountLike, Solution
+
+
+def require_solution(value: object) -> None:
+    """Raise `ModelError` unless ``value`` is a `Solution`."""
+    if not isinstance(value, Solution):
+        raise ModelError(f"must be a Solution, as solve returns, got {show(value)}", ("solution",))
 
 
 def details_of(solution: Solution) -> Details:

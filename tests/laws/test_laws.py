@@ -183,3 +183,16 @@ def test_the_check_command():
     assert status == 0
     assert "skipped conservation: it does not take switch-over times" in out
     assert json.loads(run("check", EXAMPLES / "threshold.json", "--json")[1])["ok"] is True
+
+
+def test_a_law_refuses_what_is_not_the_solution_of_its_model():
+    table = mp.Model([mp.Queue(0.1, 1, "1-limited", count=2)], mp.Table([0, 1, 0], 0.5))
+    for call in (lambda: laws.work_decomposition(table, 1), lambda: laws.fuhrmann_cooper(table, 0, 0.5)):
+        with pytest.raises(mp.ModelError, match="solution: must be a Solution"):
+            call()
+    other = mp.solve(table.scaled(0.5), tol=1e-3)
+    for law in (laws.pseudoconservation, laws.mean_visit_by_position):
+        with pytest.raises(mp.ModelError, match="solution: must be a Solution"):
+            law(table, table)
+        with pytest.raises(mp.ModelError, match="solution of another model"):
+            law(table, other)
