@@ -68,8 +68,8 @@ def load(path: str | os.PathLike[str]) -> Model:
         cause = error.cause + (f"; the file {_encoding_note(guessed)}" if guessed else "")
         raise ModelError(cause, error.place, os.fspath(path)) from None
     if guessed and (names := [name for name in model.names if not name.isascii()]):
-        doubtful = set("".join(guessed.values()))
-        name = max(names, key=lambda name: doubtful.issuperset(name))
+        guessed_letters = set("".join(guessed.values()))
+        name = max(names, key=lambda name: guessed_letters.issuperset(name))
         message = f"{path} {_encoding_note(guessed)}; if {name!r} looks wrong, save it as UTF-8"
         warnings.warn(message, UnicodeWarning, stacklevel=2)
     return model

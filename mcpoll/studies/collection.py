@@ -1,4 +1,4 @@
-"""Models with labels, and perhaps with waits that are already known."""
+"""Grids and test beds are sequences of named models, which `sweep` and `validate` take."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from ..model.spec import show
 
 
 class Reference(NamedTuple):
-    """This holds known mean waits, their relative error, and the method that they come from."""
+    """A reference holds the mean waits with which `validate` compares an approximation.
+
+    ``mean_wait`` and its relative ``error`` have an entry for each queue. ``method`` says where they come from.
+    """
 
     mean_wait: Floats
     error: Floats
@@ -23,7 +26,10 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
-    """An entry is a model with its name, the parameters that made it, and any waits that are known."""
+    """An entry is a model with its name, and with the parameters that made it, such as ``{"load": 0.6}``.
+
+    A published test bed also brings a ``reference``. Without one, `validate` solves the model to get it.
+    """
 
     model: Model
     name: str
@@ -32,7 +38,7 @@ class Entry:
 
 
 class Models(Sequence[Model]):
-    """This sequence of models keeps a name and the parameters of each, also through slices and sums.
+    """This sequence of models keeps a name and the parameters of each, also when it is sliced or joined with ``+``.
 
     Parameters
     ----------

@@ -32,16 +32,18 @@ def largest_excess(law, bands):
         top, transform = law._top(number), law._transform
         full, t = Band(transform.lst, top, *transform.atoms(1.5 * top)), top * np.linspace(0.34, 1, 23)
         full.refine(384)
-        expected, doubt = full.sf(t)
+        expected, expected_error = full.sf(t)
         for point in (7, 15, slice(None)):  # one time alone is answered from the fewest terms
             found, bound = law._evaluate(np.atleast_1d(t[point]))
-            excess = max(excess, (abs(found - expected[point]) / (bound - transform.error + doubt[point])).max())
+            excess = max(
+                excess, (abs(found - expected[point]) / (bound - transform.error + expected_error[point])).max()
+            )
     return excess
 
 
 @pytest.mark.parametrize("quantity", ["wait", "sojourn"])
 @pytest.mark.parametrize("name", HARD)
-def test_the_error_covers_kinks_atoms_and_ripples(name, quantity):
+def test_the_error_covers_kinks_atoms_and_oscillations(name, quantity):
     assert largest_excess(getattr(mp.solve(HARD[name], tol=1e-6), quantity)(0), (0, -1)) <= 1
 
 
