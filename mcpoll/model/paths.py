@@ -113,13 +113,9 @@ def _why_never_used(model: ModelParts, place: Place, varied: Collection[Place]) 
         position = model._moves.queue.tolist().index(place[1])
         return f"the table's disciplines replace that of the queue; change routing.disciplines[{position}]"
     match place:
-        case ("routing", "switchover", int(source), int(target), *_) if (
-            "routing",
-            "matrix",
-            source,
-            target,
-        ) not in varied:
-            return why_move_is_unused(model, source, target)
+        case ("routing", "switchover", int(source), int(target), *_):
+            if ("routing", "matrix", source, target) not in varied:
+                return why_move_is_unused(model, source, target)
     return None
 
 
