@@ -4,4 +4,4 @@ from .features import Feature
 from .positions import Positions
 from .rules import Rule
 from .scope import Scope
-from .system import System
+from .system import Station, System

@@ -12,3 +12,4 @@ from .resting import Rest
 from .space import PHASE, Arrivals, Axis, Space
 from .sweep import Delivery, Passage, directly, pass_through, sweep, transition
 from .timers import TimedServices
+from .visits import quota_table
