@@ -144,7 +144,8 @@ def solve(
         With "auto" it chooses among the methods by their forecasts, and simulates if no exact one does better. The
         others are "closed_form" (priority queues), "branching" (exhaustive, gated and binomial service, for any number
         of queues), "chain" (a truncated Markov chain, for a few queues), "matrix_analytic" (up to three queues, of
-        which one may be very long), "power_series" (series in the load) and "simulation".
+        which one may be very long), "power_series" (series in the load), "tensor" (a tensor train, for 5 to 100 queues;
+        "auto" does not choose it) and "simulation".
     tol : float, default 1e-8
         The relative error allowed in each mean wait. If none is given and 1e-8 is out of reach, "auto" stops at 1e-3 or
         after 30 s, with a warning.

@@ -25,7 +25,7 @@ def working_method(system: System, output: Output, besides: str) -> str | None:
     """Name the quickest exact method that gives ``output`` for this system, or else one that is not exact."""
     budget, found = Budget(_TOL, _SECONDS, memory.default_limit()), []
     for method in METHODS.values():
-        if method.name != besides and output in method.gives:
+        if method.name != besides and method.is_automatic and output in method.gives:
             with suppress(UnsupportedError):
                 seconds = method.predicted_seconds(system, budget)
                 if seconds < _SECONDS or not method.is_exact:

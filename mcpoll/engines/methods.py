@@ -120,6 +120,18 @@ POWER_SERIES = Method(
     is_anytime=True,
     starts_cheaply=True,
 )
+TENSOR = Method(
+    "tensor",
+    takes=groups.BASIC
+    | groups.BRANCHING_RULES
+    | {Feature.ONE_LIMITED, Feature.K_LIMITED, Feature.GATED_LIMITED, Feature.SEMI_EXHAUSTIVE, Feature.BERNOULLI}
+    | {Feature.TIMER, Feature.FIXED_TIME, Feature.CYCLIC, Feature.TABLE, Feature.POSITION_RULES, Feature.SWITCHOVERS}
+    | {Feature.RESTING, Feature.BATCHES, Feature.BUFFERS, Feature.SATURATED, Feature.PHASED_ARRIVALS},
+    gives=frozenset({Output.MEANS, Output.LENGTHS}),
+    is_automatic=False,
+    is_anytime=True,
+    built_in_laws=CONSERVATION_LAWS | {"work decomposition", "Little"},
+)
 SIMULATION = Method(
     "simulation",
     takes=groups.MARKOVIAN | groups.CLOCKED,
@@ -128,9 +140,11 @@ SIMULATION = Method(
 )
 
 # `auto` tries the methods that look cheap in this order.
-METHODS = {method.name: method for method in (CLOSED_FORM, BRANCHING, CHAIN, MATRIX_ANALYTIC, POWER_SERIES, SIMULATION)}
+METHODS = {
+    method.name: method for method in (CLOSED_FORM, BRANCHING, CHAIN, MATRIX_ANALYTIC, POWER_SERIES, TENSOR, SIMULATION)
+}
 
 if TYPE_CHECKING:  # mypy holds each package to the protocol
-    from . import branching, chain, closed_form, matrix_analytic, power_series, simulation
+    from . import branching, chain, closed_form, matrix_analytic, power_series, simulation, tensor
 
-    _ENGINES: tuple[Engine, ...] = (branching, chain, closed_form, matrix_analytic, power_series, simulation)
+    _ENGINES: tuple[Engine, ...] = (branching, chain, closed_form, matrix_analytic, power_series, simulation, tensor)

@@ -9,7 +9,7 @@ from ..commands import EXAMPLES, run
     "file", sorted([*EXAMPLES.glob("*.toml"), *EXAMPLES.glob("*.json")]), ids=lambda file: file.name
 )
 def test_every_example_solves(file):
-    status, out, err = run("solve", file, "--tol", 1e-4)
+    status, out, err = run("solve", file, "--tol", 1e-4, *(["--method", "tensor"] if file.stem == "fieldbus" else []))
     assert (status, err) == (0, "")
     assert "mean wait" in out
 

@@ -82,7 +82,7 @@ class SimulationDetails(Details):
         column, only = _CONDITIONAL.get(quantity, (quantity, None))
         return self._sample(column, queue, self.run.system.slotted or quantity == "served", only)
 
-    def _snapshots(self) -> tuple[Ints, Ints]:
+    def snapshots(self) -> tuple[Ints, Ints]:
         """Return the batch numbers and the lengths of all queues at sampled times, which stand for time averages."""
         batches, rows = self._records(SNAPSHOTS)
         if len(rows) < _FEWEST_VALUES:
@@ -92,13 +92,13 @@ class SimulationDetails(Details):
     def length(self, queue: int, at: Epoch) -> Sample:
         if at != "time":
             return self._sample(at, queue, True)
-        batches, lengths = self._snapshots()
+        batches, lengths = self.snapshots()
         return Sample(lengths[:, queue].astype(float), batches, True)
 
     def joint(self, at: Epoch | Literal["not_serving"], queue: int | None) -> Joint:
         if at != "time":
             self.refuse("joint distributions other than over time")
-        batches, lengths = self._snapshots()
+        batches, lengths = self.snapshots()
         states, which, counts = np.unique(lengths, axis=0, return_inverse=True, return_counts=True)
         # The error given is that of the likeliest state, from how often each batch has it.
         commonest = np.bincount(batches, which.ravel() == counts.argmax())

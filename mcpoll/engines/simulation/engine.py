@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import deadline
+from ...arrays import Ints
 from ...errors import UnsettledError, UnsupportedError
 from ...solvers.threads import one_blas_thread
 from ...system import System
@@ -84,6 +85,11 @@ class Simulation:
             kept = np.mean([stream.records.focus(queue) for stream in self.run.streams])
             self.run.extend(self.run.customers * (1 + kept * (growth - 1)), lambda: budget.remaining > 0)
         return SimulationDetails(self.run, self._latest.totals, self._latest.plain)
+
+    def lengths_seen(self) -> Ints:
+        """Return a row of queue lengths for each look at a random time."""
+        assert self._latest is not None
+        return SimulationDetails(self.run, self._latest.totals, self._latest.plain).snapshots()[1]
 
     def _is_enough(self, budget: Budget) -> bool:
         if self._latest is None:
