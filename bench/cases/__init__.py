@@ -15,6 +15,7 @@ from . import (  # noqa: F401
     scaling,
     startup,
     tables,
+    tensor,
     traffic,
     tuning,
 )
@@ -25,7 +26,7 @@ def compile_everything() -> None:
     model = uneven(2, ("gated", "exhaustive"), 0.3, mp.Cyclic(0.1))
     for method in ("chain", "branching"):
         mp.solve(model, method).wait(0).sf(1)
-    for method in ("matrix_analytic", "power_series", "simulation"):
+    for method in ("matrix_analytic", "power_series", "simulation", "tensor"):
         mp.solve(model, method, tol=0.05)
     mp.solve(uneven(3, ("1-limited",), 0.7), "chain", tol=1e-2)
     bursty = mp.Queue(arrivals=mp.Renewal(mp.Erlang(2, 2)), service=mp.Exponential(1), discipline="gated")
