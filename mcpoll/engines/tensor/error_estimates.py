@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...system import System
 from .building import Round
 from .measures import Sweep
 
@@ -16,9 +17,7 @@ from .measures import Sweep
 _CHANGE_FACTORS = 4.0, 2.5, 0.6
 _SPREAD_FACTOR = 0.5  # the errors of equal queues cancel in their average, but not fully
 _CUT_FACTOR = 3.0
-NODE_FACTOR = 30.0
-"""The relative error for each unit of a visit's misfit."""
-_ROUNDING = 1e-8  # a central difference stands for a rest, and another for the moments of a step
+_ROUNDING = 1e-7  # a central difference stands for a rest, and another for the moments of a step
 
 SWEEPS_COMPARED = len(_CHANGE_FACTORS) + 1
 
@@ -40,6 +39,11 @@ class Errors(NamedTuple):
         return total if total < 1 else np.inf
 
 
+def node_factor(system: System) -> float:
+    """Return the relative error for each unit of a step's misfit. The fit may miss how phases oscillate."""
+    return 100.0 if system.sources else 30.0
+
+
 def from_changes(changes: list[float]) -> float:
     """Estimate an error from the ``changes`` since each earlier sweep, the latest of those first."""
     if len(changes) < len(_CHANGE_FACTORS):
@@ -55,7 +59,7 @@ def estimated(round_: Round, sweeps: list[Sweep]) -> Errors:
     queues = [queue for queue in latest.queues if not queue.station.saturated]
     # A wait is a sojourn less a service, and so has a larger relative error.
     magnified = max(1 + queue.station.service.mean / abs(queue.mean_wait) for queue in queues)
-    nodes = NODE_FACTOR * max(step.misfit for step in round_.steps) * magnified
+    nodes = node_factor(round_.system) * max(step.misfit for step in round_.steps) * magnified
     return Errors(rank, _CUT_FACTOR * _cut_offs(round_, latest), nodes)
 
 

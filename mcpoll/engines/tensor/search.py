@@ -12,7 +12,7 @@ from ...solvers.threads import one_blas_thread
 from ...system import System
 from ..budget import OUTRUN, Budget
 from .building import Resolution, Round
-from .error_estimates import NODE_FACTOR, SWEEPS_COMPARED, Errors, estimated
+from .error_estimates import SWEEPS_COMPARED, Errors, estimated, node_factor
 from .measures import Sweep
 from .pilot import pilot_metric
 from .scope import bytes_needed, functions_at, require_supported
@@ -82,7 +82,7 @@ class Search:
 
     def _one_run(self) -> _Ending:
         self.budget.report("tensor: building the steps")
-        accuracy = _SHARE * self._goal / NODE_FACTOR / self._node_margin
+        accuracy = _SHARE * self._goal / node_factor(self.system) / self._node_margin
         resolution = Resolution(_TAIL * self._goal, functions_at(RANKS[-1], self.system), accuracy)
         round_ = Round(self.system, self._metric, resolution, self.budget.memory)
         try:

@@ -82,7 +82,9 @@ class VisitAndMove(Step):
         self.departures, self.left_behind, self.ends_empty = departures[0].real, end[0].real, end[-1, 0].real
         polled = QueueStates(axis.stream, axis.levels, sampling.thetas).during(move) @ self._cut(end[:-1])
         transform = axis.test @ polled.reshape(len(sampling.thetas), len(axis.trial), -1)
-        self.times, self.own, self.misfit = sampling.fitted(transform, self._weights(pace), accuracy, self._support)
+        # The fewer customers arrive elsewhere during the step, the more its misfit counts for each of them.
+        weights = self._weights(pace) / np.clip(pace.elsewhere * sampling.typical, 0.01, 1)
+        self.times, self.own, self.misfit = sampling.fitted(transform, weights, accuracy, self._support)
 
     def _weights(self, pace: Pace) -> Floats:
         """Weigh each entry of the transform by the mass that it moves, so that a misfit is one per customer."""
