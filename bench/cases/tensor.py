@@ -21,7 +21,15 @@ _RANDOM_MODELS = 300
 
 def _beside_the_simulator(name: str, model: mp.Model, tol: float, reference: dict | None) -> Iterator[Row]:
     """The simulator, with its control variates, would take minutes or days. Its time is scaled from a short run."""
-    yield solved(f"{name}, tol {tol:g}", model, "tensor", tol, reference, time_limit=60, repeats=1)[0]
+    yield solved(
+        f"{name}, tol {tol:g}",
+        model,
+        "tensor",
+        tol,
+        reference,
+        time_limit=60 if len(model.queues) > 50 else 25,
+        repeats=1,
+    )[0]
     row, _ = solved(f"{name}, tol {tol:g}", model, "simulation", tol, time_limit=_SIMULATED_SECONDS, repeats=1)
     if row.seconds and np.isfinite(row.error):
         row.notes = {"seconds to tol, scaled": f"{row.seconds * (row.error / tol) ** 2:.2g}"}
@@ -63,14 +71,14 @@ def tensor_against_queues(quick: bool) -> Iterator[Row]:
 
 def _solved_and_true(seed: int) -> tuple[float, float, float]:
     """Return the true error as far as the other method can tell, the estimate, and the seconds."""
-    solution, exact = mp.solve(random_model(seed), "tensor", tol=1e-4, time_limit=40), truth(seed)
+    solution, exact = mp.solve(random_model(seed), "tensor", tol=1e-4, time_limit=30), truth(seed)
     gap = float(np.abs(figures(solution) / exact.figures - 1).max())
     return max(gap - exact.error, 0), float(solution.error.max()), solution.info["seconds"]
 
 
 @case(long=True)
 def tensor_error(quick: bool) -> Iterator[Row]:
-    """Random models with every feature, at tol 1e-4 within 40 s. A row is wrong if its error exceeds the estimate."""
+    """Random models with every feature, at tol 1e-4 within 30 s. A row is wrong if its error exceeds the estimate."""
     for seed in range(2 if quick else _RANDOM_MODELS):
         row, found = measured(f"model {seed}", "tensor", partial(_solved_and_true, seed), repeats=1)
         if found:

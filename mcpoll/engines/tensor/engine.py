@@ -6,7 +6,7 @@ from ...arrays import Floats
 from ...system import System
 from ..budget import Budget
 from ..result import Counts, Details, Epoch, Result
-from .error_estimates import from_changes
+from .error_estimates import TRUSTED, from_changes
 from .search import Attempt, Search
 
 
@@ -49,6 +49,8 @@ class TensorDetails(Details):
 def solve(system: System, budget: Budget) -> Result:
     search = Search(system, budget)
     attempt = search.run()
+    if attempt.error > TRUSTED:
+        attempt = attempt._replace(error=np.inf)
     sweep = attempt.sweeps[-1]
     info = {
         "states": 0,

@@ -12,13 +12,17 @@ from ...arrays import Floats
 from ...system import System
 from .building import Round
 from .measures import Sweep
+from .scope import arrivals_in_an_empty_round
 
 # The factors on the changes since one, two and three sweeps ago. An error can stand still for a sweep or two.
 _CHANGE_FACTORS = 4.0, 2.5, 0.6
 _SPREAD_FACTOR = 0.5  # the errors of equal queues cancel in their average, but not fully
-_CUT_FACTOR = 3.0
+_CUT_FACTOR, _BIAS_FACTOR = 3.0, 2.0
 _ROUNDING = 1e-7  # a central difference stands for a rest, and another for the moments of a step
 
+_ROUNDING_IN_A_ROUND = 1e-9  # it adds up over the empty rounds between two customers
+TRUSTED = 0.02
+"""A larger estimate comes from sweeps that have not begun to converge, and says nothing."""
 SWEEPS_COMPARED = len(_CHANGE_FACTORS) + 1
 
 
@@ -28,6 +32,7 @@ class Errors(NamedTuple):
     rank: float
     cut_offs: Floats
     nodes: float
+    rounding: float
 
     @property
     def cut_off(self) -> float:
@@ -35,7 +40,7 @@ class Errors(NamedTuple):
 
     @property
     def total(self) -> float:
-        total = self.rank + self.cut_off + self.nodes + _ROUNDING
+        total = self.rank + self.cut_off + self.nodes + self.rounding
         return total if total < 1 else np.inf
 
 
@@ -60,7 +65,9 @@ def estimated(round_: Round, sweeps: list[Sweep]) -> Errors:
     # A wait is a sojourn less a service, and so has a larger relative error.
     magnified = max(1 + queue.station.service.mean / abs(queue.mean_wait) for queue in queues)
     nodes = node_factor(round_.system) * max(step.misfit for step in round_.steps) * magnified
-    return Errors(rank, _CUT_FACTOR * _cut_offs(round_, latest), nodes)
+    nodes += _BIAS_FACTOR * max(step.bias for step in round_.steps)
+    rounding = _ROUNDING + _ROUNDING_IN_A_ROUND / arrivals_in_an_empty_round(round_.system)
+    return Errors(rank, _CUT_FACTOR * _cut_offs(round_, latest), nodes, rounding)
 
 
 def _cut_offs(round_: Round, sweep: Sweep) -> Floats:

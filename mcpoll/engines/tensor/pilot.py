@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
+from ...deadline import OutOfTime
 from ...system import System
 from ..budget import Budget
 from ..result import Result
@@ -22,7 +23,10 @@ def pilot_metric(system: System, budget: Budget, repairs: int) -> Metric:
     short = Budget(math.inf, _SHARE_OF_TIME * budget.remaining, budget.memory, known_stable=budget.known_stable)
     short = replace(short, seed=repairs, control_variates=False)
     simulation, customers = Simulation(system, short), _CUSTOMERS * 2**repairs
-    result = simulation.improve(replace(short, customers=customers))
+    try:
+        result = simulation.improve(replace(short, customers=customers))
+    except OutOfTime:  # its events are slow, and without it there is no answer at all
+        result = simulation.improve(replace(short.renewed(), customers=customers, seconds=budget.remaining / 2))
     error = result.error[_mean_lengths(system, result).argmax()]
     if error > _ROUGH:
         result = simulation.improve(replace(short, customers=customers * min((error / _ROUGH) ** 2, _MOST_GROWTH)))

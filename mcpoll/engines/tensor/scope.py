@@ -12,12 +12,20 @@ from ..chain.building import require_exact_timers
 from ..forecast import rough_lengths, rough_reaches
 
 _RAREST = 1e-6  # of all arrivals, or of the server's time: the truncation would not see a rarer queue
+_QUIETEST_ROUND = 3e-4  # with more empty rounds for each customer, their rounding shows in the waits
 _MOST_PHASES = 12  # of one source; each multiplies the size of its queue's site
 _MOST_PAIRS = 40_000  # of a queue and a position; each has its own matrices
 _FEW_QUEUES, _MOST_FUNCTIONS = 8, 64
 _TERMS = 6  # in a typical step
 _MATRICES = 12  # Gram matrices for each step, and some to spare
 _SECONDS_PER_PAIR, _SECONDS_PER_PRODUCT = 5e-4, 2.5e-8  # in a sweep: the overhead, and for each rank cubed and function
+
+
+def arrivals_in_an_empty_round(system: System) -> float:
+    """Return their mean number, or infinity if the server does not go round an empty system without stopping."""
+    if system.rests or system.lingers or system.saturated.any():
+        return math.inf
+    return float(system.arrival_rates.sum()) * len(system.positions) * system.positions.mean_switchover
 
 
 def require_supported(system: System) -> None:
@@ -28,6 +36,9 @@ def require_supported(system: System) -> None:
         "saturated queues alone": not len(rates),
         "a queue with no arrivals, or very few": len(rates) and not rates.min() > _RAREST * rates.sum(),
         f"a load below {_RAREST:g}": len(rates) and system.load < _RAREST,
+        f"switch-overs so short that fewer than {_QUIETEST_ROUND:g} customers arrive in an empty round": (
+            arrivals_in_an_empty_round(system) < _QUIETEST_ROUND
+        ),
         f"a source with more than {_MOST_PHASES} phases": any(
             len(source.matrices[0]) > _MOST_PHASES for source in system.sources.values()
         ),

@@ -12,7 +12,7 @@ from ...solvers.threads import one_blas_thread
 from ...system import System
 from ..budget import OUTRUN, Budget
 from .building import Resolution, Round
-from .error_estimates import SWEEPS_COMPARED, Errors, estimated, node_factor
+from .error_estimates import SWEEPS_COMPARED, TRUSTED, Errors, estimated, node_factor
 from .measures import Sweep
 from .pilot import pilot_metric
 from .scope import bytes_needed, functions_at, require_supported
@@ -103,7 +103,7 @@ class Search:
             if limit := self._limit_met(sites, rank, pace * work):
                 self.stopped_by = limit
                 return _Ending.OVER
-            error = f", error {self.best.error:.1e}" if self.best and self.best.error < 1 else ""
+            error = f", error {self.best.error:.1e}" if self.best and self.best.error <= TRUSTED else ""
             self.budget.report(f"tensor: rank {rank}{error}")
             sweep = Sweep(round_, train.sweep(sites, rank))
             sweeps, seconds = [*sweeps, sweep][-SWEEPS_COMPARED:], self.budget.elapsed - started
@@ -111,7 +111,7 @@ class Search:
             self._keep(Attempt(sweeps, errors.total, train.rank))
             self.history.append({"rank": train.rank, "error": errors.total, "seconds": seconds})
             estimates.append(errors)
-            if errors.total <= self.budget.tol:
+            if errors.total <= min(self.budget.tol, TRUSTED):
                 return _Ending.OVER
             if ending := self._too_coarse(estimates):
                 return ending

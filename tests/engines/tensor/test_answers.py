@@ -75,6 +75,12 @@ def test_the_error_covers_a_heavy_tail(service):
     assert_covered(mp.solve(model, "tensor", tol=1e-3, time_limit=20), mp.solve(model, "branching").mean_wait, 1e-2)
 
 
+@pytest.mark.parametrize("rate, service, move", [(1e-3, E(1), 0.05), (0.1, E(1), 5e-4), (0.1, mp.Lognormal(1, 3), 0.1)])
+def test_the_error_covers_many_empty_rounds_and_a_skewed_service(rate, service, move):
+    model = mp.Model([mp.Queue(rate, service, "1-limited", count=3)], mp.Cyclic(move))
+    assert_covered(mp.solve(model, "tensor", tol=1e-3), mp.laws.symmetric_wait(model), 1e-3)
+
+
 def test_a_tight_tol_builds_a_finer_round():
     model = mp.Model([mp.Queue(rate, E(1), "gated") for rate in (0.1, 0.15, 0.2)], mp.Cyclic(0.1))
     assert_covered(mp.solve(model, "tensor", tol=5e-7), mp.solve(model, "branching").mean_wait, 5e-7)

@@ -71,6 +71,12 @@ def test_the_memory_limit_bounds_the_rank():
         assert mp.solve(MODEL, "tensor", memory_limit=5e6).info["rank"] < 24
 
 
+def test_a_visit_that_would_not_fit_is_not_built():
+    model = mp.Model([mp.Queue(0.002, 1, "gated", batch=100), mp.Queue(0.2, 1, "exhaustive")], mp.Cyclic(0.1))
+    with pytest.raises(mp.UnsupportedError, match="memory"):
+        mp.solve(model, "tensor", tol=1e-3, memory_limit=2e8)
+
+
 def test_the_cores_do_not_change_the_answer(monkeypatch):
     alone = mp.solve(MODEL, "tensor", tol=1e-3)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
@@ -90,6 +96,7 @@ PLAIN = mp.Queue(0.1, 1, "gated")
         (mp.Model([PLAIN, PLAIN], mp.Random([0.5, 0.5], 0.1)), "Markov or random routing"),
         (mp.Model([PLAIN, mp.Queue(0.1, 1, mp.Threshold(0, 2))], mp.Cyclic(0.1)), "threshold"),
         (mp.Model([PLAIN, PLAIN.replace(rate=0)], mp.Cyclic(0.1)), "no arrivals"),
+        (mp.Model([PLAIN, PLAIN], mp.Cyclic(1e-9)), "switch-overs so short"),
         (mp.Model([PLAIN, BURSTS], mp.Cyclic(0.1), idle="stay"), "a resting server with arrivals"),
     ],
 )

@@ -38,12 +38,6 @@ def kinds_of(system: System) -> Ints:
     return np.array([numbers.setdefault(key, j) for j, key in enumerate(keys)])
 
 
-def _bytes_for_a_visit(axis: Axis) -> float:
-    """Return a rough bound: some arrays and a banded matrix for each of about 25 rates, and a table of quotas."""
-    states, functions = axis.trial.shape
-    return 16 * 25 * states * (8 * functions + 200 * axis.stream.phases) + 40 * axis.levels**2
-
-
 class Round:
     """In ``steps[c]`` the server stands at queue ``queues[c]``. Equal steps and equal axes are one object."""
 
@@ -56,8 +50,7 @@ class Round:
         self.is_symmetric = system.is_symmetric and len(self._arrivals) == 1
         self.queues: list[int] = []
         self.steps: list[Step] = []
-        if max(map(_bytes_for_a_visit, self.axes)) > max(memory, 2**27):
-            raise MemoryError
+        self._memory = max(memory, 2**27)
         self._add_steps()
         self._elsewhere = cache(lambda step, kind: step.elsewhere(self._arrivals[kind]))
 
@@ -93,7 +86,7 @@ class Round:
             mean_length=float(self.metric.weights @ self.metric.means[:, queue]),
             arrivals_in_a_step=arrivals + system.rests / len(system.positions),
         )
-        return VisitAndMove(system.queues[queue], rule, move, axis, pace, self.resolution.accuracy)
+        return VisitAndMove(system.queues[queue], rule, move, axis, pace, self.resolution.accuracy, self._memory)
 
     @property
     def order(self) -> list[int]:

@@ -21,6 +21,7 @@ from ....timelaws import TimeLaw
 
 MOST_TICKS = 20_000  # in one time; each is a term of a series
 _NEGLIGIBLE = 1e-15
+_MOST_ENTRIES, _BYTES_PER_ENTRY = 2e7, 100  # of a matrix, with its copies; a larger one takes seconds for each product
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +103,13 @@ class Stream:
 class QueueStates:
     """The lengths below ``levels``, at each of the rates ``thetas``. Customers beyond the top level are lost.
 
-    A saturated queue has one state, which is never empty.
+    A saturated queue has one state, which is never empty. A matrix beyond ``memory`` raises `MemoryError`.
     """
 
     stream: Stream
     levels: int
     thetas: Numbers
+    memory: float = np.inf
 
     @property
     def size(self) -> int:
@@ -148,12 +150,22 @@ class QueueStates:
 
     def _adding(self, counts: Numbers) -> sparse.csr_matrix:
         """Return the matrix that adds d customers with the weights ``counts[theta, d]``."""
-        phases, top = self.stream.phases, self.levels - 1
-        start, added = np.nonzero(np.add.outer(np.arange(self.levels), np.arange(counts.shape[1])) <= top)
+        deadline.check()
+        phases, top, (copies, band) = self.stream.phases, self.levels - 1, counts.shape[:2]
+        entries = copies * self.levels * min(band, self.levels) * phases**2
+        if entries > _MOST_ENTRIES:
+            raise UnsupportedError("a queue is too long, and gets too many customers at a time, for method 'tensor'")
+        if _BYTES_PER_ENTRY * entries > self.memory:
+            raise MemoryError
+        # The top level takes the weight of d or more customers, which comes second in `weights`.
         at_least = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
-        values = np.where((start + added == top)[:, None, None], at_least[:, added], counts[:, added])
-        first, phase = self.size * np.arange(len(counts))[:, None, None, None], np.arange(phases)
-        rows = first + ((start + added) * phases)[:, None, None] + phase[:, None]
-        columns = first + (start * phases)[:, None, None] + phase
-        places = tuple(np.broadcast_to(part, values.shape).ravel() for part in (rows, columns))
-        return sparse.csr_matrix((values.ravel(), places), (self.size * len(counts),) * 2)
+        weights = np.concatenate([counts, at_least], axis=1).reshape(copies, -1)
+        start, added = np.nonzero(np.add.outer(np.arange(self.levels), np.arange(band)) <= top)
+        start, added, phase = start[:, None, None], added[:, None, None], np.arange(phases)
+        which = ((added + band * (start + added == top)) * phases + phase[:, None]) * phases + phase
+        rows, columns = np.broadcast_arrays((start + added) * phases + phase[:, None], start * phases + phase)
+        one = sparse.csr_matrix((which.ravel() + 1, (rows.ravel(), columns.ravel())), (self.size,) * 2)
+        copy = np.arange(copies)[:, None]
+        starts = np.append(0, one.indptr[1:] + one.nnz * copy)
+        parts = weights[:, one.data - 1].ravel(), (one.indices + self.size * copy).ravel(), starts
+        return sparse.csr_matrix(parts, (self.size * copies,) * 2)

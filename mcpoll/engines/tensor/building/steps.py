@@ -16,12 +16,13 @@ from ....system import Rule, Station
 from ....timelaws import TimeLaw, poisson_pmf
 from .axis import Axis
 from .states import MOST_TICKS, QueueStates
-from .time_nodes import Sampling
+from .time_nodes import Sampling, moment_frequency
 from .visits import visit
 
 _EXCURSION = 20  # over 1 - load: how far a long visit may raise its queue beyond the longest length at a poll
 _DIFFERENCE = 3e-4  # the step of a central difference, in ticks; the error is its square over 6
 _FEW_SERVICES = 30
+_ARRAYS = 8  # complex copies of the mass while a visit is followed; a table of quotas comes on top
 
 
 class Pace(NamedTuple):
@@ -42,6 +43,8 @@ class Step(ABC):
     """The factors of the queue at which the server stands."""
     misfit = 0.0
     """The weighted error of the sum against the true step."""
+    bias = 0.0
+    """The share of the second moment of its length that the fit cannot see."""
 
     @abstractmethod
     def elsewhere(self, arrivals: Arrivals) -> Floats:
@@ -75,12 +78,16 @@ class VisitAndMove(Step):
     takes them to the probability that the visit empties the queue before anybody arrives elsewhere.
     """
 
-    def __init__(self, queue: Station, rule: Rule, move: TimeLaw, axis: Axis, pace: Pace, accuracy: float) -> None:
-        self.queue, self.rule, self.move, self.axis = queue, rule, move, axis
-        sampling = Sampling(pace.elsewhere, *self._lengths(pace.mean_length))
+    def __init__(
+        self, queue: Station, rule: Rule, move: TimeLaw, axis: Axis, pace: Pace, accuracy: float, memory: float
+    ) -> None:
+        self.queue, self.rule, self.move, self.axis, self._memory = queue, rule, move, axis, memory
+        typical, longest = self._lengths(pace.mean_length)
+        frequency, self.bias = moment_frequency([queue.service, move], typical, accuracy)
+        sampling = Sampling(pace.elsewhere, typical, longest, frequency)
         end, departures = self._followed(np.append(sampling.thetas, pace.elsewhere))
         self.departures, self.left_behind, self.ends_empty = departures[0].real, end[0].real, end[-1, 0].real
-        polled = QueueStates(axis.stream, axis.levels, sampling.thetas).during(move) @ self._cut(end[:-1])
+        polled = QueueStates(axis.stream, axis.levels, sampling.thetas, memory).during(move) @ self._cut(end[:-1])
         transform = axis.test @ polled.reshape(len(sampling.thetas), len(axis.trial), -1)
         # The fewer customers arrive elsewhere during the step, the more its misfit counts for each of them.
         weights = self._weights(pace) / np.clip(pace.elsewhere * sampling.typical, 0.01, 1)
@@ -96,7 +103,9 @@ class VisitAndMove(Step):
 
     def _followed(self, thetas: Numbers) -> tuple[Numbers, Numbers]:
         """Return the ends and the departures of the visit, as [theta, state, function of the axis at the poll]."""
-        states, trial = QueueStates(self.axis.stream, self._levels_in_a_visit, thetas), self.axis.trial
+        states, trial = QueueStates(self.axis.stream, self._levels_in_a_visit, thetas, self._memory), self.axis.trial
+        if _ARRAYS * 16 * len(thetas) * states.size * trial.shape[1] + 40 * self.axis.levels**2 > self._memory:
+            raise MemoryError
         found = np.tile(np.pad(trial + 0j, [(0, states.size - len(trial)), (0, 0)]), (len(thetas), 1))
         end, departures = visit(states, self.rule, self.queue.service, found)
         return end.reshape(len(thetas), states.size, -1), departures.reshape(len(thetas), states.size, -1)
