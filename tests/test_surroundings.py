@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 import time
@@ -249,7 +250,8 @@ def test_threads_leave_the_warning_filters_alone():
         assert all(pool.map(work, range(8)))
     assert warnings.filters == before
     sources = (file for top in ("mcpoll", "solvers", "statespace") for file in (ROOT / top).rglob("*.py"))
-    assert {file.parent.name for file in sources if "catch_warnings" in file.read_text(encoding="utf-8")} == {"cli"}
+    in_code = re.compile(r"^(?!\s*>>>).*catch_warnings", re.MULTILINE)  # the docstrings' examples are users' code
+    assert {file.parent.name for file in sources if in_code.search(file.read_text(encoding="utf-8"))} == {"cli"}
 
 
 @pytest.mark.parametrize("quantity", ["wait", "sojourn", "visit", "queue_length"])

@@ -15,22 +15,15 @@ from tests.reference import rows
 from ..harness import Row, case, measured, solved
 from ..models import published, uneven
 
-_SIMULATED_SECONDS = 2
+_SIMULATED_SECONDS = 1.5
 _RANDOM_MODELS = 300
 
 
 def _beside_the_simulator(name: str, model: mp.Model, tol: float, reference: dict | None) -> Iterator[Row]:
     """The simulator, with its control variates, would take minutes or days. Its time is scaled from a short run."""
-    yield solved(
-        f"{name}, tol {tol:g}",
-        model,
-        "tensor",
-        tol,
-        reference,
-        time_limit=60 if len(model.queues) > 50 else 25,
-        repeats=1,
-    )[0]
-    row, _ = solved(f"{name}, tol {tol:g}", model, "simulation", tol, time_limit=_SIMULATED_SECONDS, repeats=1)
+    problem, seconds = f"{name}, tol {tol:g}", 60 if len(model.queues) > 50 else 25
+    yield solved(problem, model, "tensor", tol, reference, time_limit=seconds, repeats=1)[0]
+    row, _ = solved(problem, model, "simulation", tol, time_limit=_SIMULATED_SECONDS, repeats=1)
     if row.seconds and np.isfinite(row.error):
         row.notes = {"seconds to tol, scaled": f"{row.seconds * (row.error / tol) ** 2:.2g}"}
     yield row

@@ -169,9 +169,8 @@ class Details:
 
     def law(self, quantity: Quantity, queue: int) -> Transform | Sample:
         """Return the distribution of ``quantity`` at ``queue``. The workload is that of all queues."""
-        self.refuse(
-            f"the distribution of the {'number served' if quantity == 'served' else quantity.replace('_', ' ')}"
-        )
+        name = "number served" if quantity == "served" else quantity.replace("_", " ")
+        self.refuse(f"the distribution of the {name}")
 
     def series(self) -> WaitCurve:
         """Return the mean waits as series in the load."""

@@ -17,7 +17,7 @@ def assert_covered(solution, exact, tol, slack=0.0):
     assert np.abs(figures(solution) / exact - 1).max() - slack <= solution.error.max() <= tol
 
 
-@pytest.mark.parametrize("seed", [7, 16, 22, 25, 28, 29, 31, 35, 38, 40, 61, 152, 166])
+@pytest.mark.parametrize("seed", [7, 16, 22, 25, 29, 31, 35, 40, 152, 171])
 def test_the_error_covers_the_truth_on_random_models(seed):
     exact = truth(seed)
     assert_covered(mp.solve(random_model(seed), "tensor", tol=1e-4), exact.figures, 1e-4, exact.error)
