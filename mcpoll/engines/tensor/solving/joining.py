@@ -61,9 +61,10 @@ class Joining:
         batches = cores() if self._steps * self._size * self._old**3 > _WORTH_THREADS else 1
         length = math.ceil(self._steps / batches)
         parts = [slice(start, min(start + length, self._steps)) for start in range(0, self._steps, length)]
-        bases = spread(lambda steps: self._bases(steps, candidates(steps)), parts)
+        quietly = np.errstate(all="ignore")  # a new thread would warn of an overflow, which the search notices anyway
+        bases = spread(quietly(lambda steps: self._bases(steps, candidates(steps))), parts)
         tests, trials, powers = map(np.concatenate, zip(*bases, strict=True))
-        projected = list(spread(lambda steps: self._projected(steps, tests, trials), parts))
+        projected = list(spread(quietly(lambda steps: self._projected(steps, tests, trials)), parts))
         factors = [factor for some, _ in projected for factor in some]
         return Joined(Block(factors, powers, np.concatenate([grams for _, grams in projected])), tests[0], trials[0])
 
