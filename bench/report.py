@@ -82,4 +82,6 @@ def _draw(path: Path, axis: str, rows: list[Row], title: str) -> None:
         ax.set(xlabel=axis, ylabel=label, yscale="log", xscale="logit" if "load" in axis else "log")
         ax.grid(True, alpha=0.3)
     figure.axes[0].legend()
+    for panel in figure.axes:
+        panel.tick_params(axis="x", which="minor", labelbottom=False)  # these would run into each other
     figure.savefig(path, dpi=110)

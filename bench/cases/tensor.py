@@ -15,7 +15,7 @@ from tests.reference import rows
 from ..harness import Row, case, measured, solved
 from ..models import published, uneven
 
-_SIMULATED_SECONDS = 1.5
+_SIMULATED_SECONDS = 1
 _RANDOM_MODELS = 300
 
 
@@ -40,8 +40,8 @@ def tensor(quick: bool) -> Iterator[Row]:
 
 @case(long=True)
 def tensor_twelve_queues(quick: bool) -> Iterator[Row]:
-    """Groenendijk's tables 7.5 and 7.6: at load 0.5 to 1e-5, and at load 0.8 to 1e-3."""
-    problems = [row for row in published("groenendijk1990_ch7", "7.5", "7.6") if row[1].load > 0.4]
+    """Groenendijk's tables 7.3 to 7.6: at load 0.5 to 1e-5, and at load 0.8 to 1e-3."""
+    problems = [row for row in published("groenendijk1990_ch7", "7.3", "7.4", "7.5", "7.6") if row[1].load > 0.4]
     for key, model, reference in problems[: 1 if quick else None]:
         yield from _beside_the_simulator(key, model, 1e-3 if quick or model.load > 0.7 else 1e-5, reference)
 
